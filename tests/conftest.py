@@ -1,5 +1,6 @@
 import gc
 import os
+import tarfile
 from pathlib import Path
 
 import pytest
@@ -15,6 +16,7 @@ gc.set_threshold(200_000)
 _GROUP_OF = {"export": "exports", "serving": "exports", "cli": "decoder", "recovery": "decoder"}
 # Small groups start last, when the long notebooks would leave the other process idle.
 _GROUP_OF["colab"] = "exports"
+_RELEASES = sorted(Path(__file__).parent.glob("release/*/stored.tar.xz"))
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -35,4 +37,13 @@ def shared():
     folder = Path(os.environ.get("TFBIAS_DATA", Path(__file__).parents[2] / "shared"))
     if not (folder / "librispeech").is_dir():
         pytest.skip("set TFBIAS_DATA to a folder with the LibriSpeech samples")
+    return folder
+
+
+@pytest.fixture(scope="session", params=_RELEASES, ids=lambda path: path.parent.name)
+def stored(request, tmp_path_factory):
+    """A folder with the files that a release wrote."""
+    folder = tmp_path_factory.mktemp("stored")
+    with tarfile.open(request.param) as archive:
+        archive.extractall(folder, filter="data")
     return folder
