@@ -3,7 +3,11 @@ BIN := .venv/bin
 # Without bytecode, each process of the tests takes three times as long to import TensorFlow.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all lint
+QUICK := tests/audio tests/evaluation tests/text tests/search tests/matching/test_matchers.py \
+	tests/decoders/test_default_rules.py tests/cli/test_decode.py tests/release/test_surface.py \
+	tests/test_layout.py
+
+.PHONY: demo test test-quick test-all lint
 
 demo: .venv/.installed
 	@echo "Without a list:"
@@ -12,10 +16,13 @@ demo: .venv/.installed
 	@$(BIN)/tfbias transcribe examples/call.ogg --phrases examples/names.txt
 
 test: lint .venv-lite
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not slow'
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+# No exports, notebooks or pretrained models.
+test-quick: lint
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not slow' $(QUICK)
 
 test-all: test
-	$(BIN)/pytest --numprocesses 2 -m slow
 
 lint: .venv/.installed-for-tests
 	$(BIN)/ruff check .
@@ -30,8 +37,9 @@ $(BIN)/pip:
 	@touch $@
 
 # uv saves minutes, but does not read pip's settings, such as a mirror.
+# PyTorch is left to pip, whose settings may point to the small CPU build.
 .venv/.installed-for-tests: setup.py | $(BIN)/pip
-	$(BIN)/pip install --quiet uv
+	$(BIN)/pip install --quiet --no-compile uv torch==2.13.0
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable '.[test]' \
 		|| $(BIN)/pip install --quiet --no-compile --editable '.[test]'
 	@touch $@ .venv/.installed

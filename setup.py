@@ -4,7 +4,7 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 HERE = Path(__file__).parent
-VERSION = re.search(r'__version__ = "(.+)"', (HERE / "tfbias/__init__.py").read_text("utf-8"))[1]
+VERSION = re.search(r'__version__ = "(.+)"', (HERE / "tfbias/version.py").read_text("utf-8"))[1]
 
 setup(
     name="tfbias",
@@ -15,7 +15,7 @@ setup(
     license="MIT",
     python_requires=">=3.10",
     packages=find_packages(include=["tfbias", "tfbias.*"]),
-    package_data={"tfbias": ["py.typed", "recovery/english.txt"]},
+    package_data={"tfbias": ["py.typed", "__init__.pyi", "recovery/english.txt"]},
     entry_points={"console_scripts": ["tfbias = tfbias.cli.main:main"]},
     install_requires=[
         "huggingface-hub>=0.30",
@@ -47,7 +47,7 @@ setup(
         "test": [
             "tfbias[tflite,text,serving,beam,graph,recovery]",
             *["faker", "hypothesis", "kaldi-decoder", "pytest", "pytest-xdist", "pyyaml"],
-            *["ipykernel", "nbclient"],
+            *["ipykernel", "nbclient", "torch", "transformers"],
             *["mypy", "ruff"],
         ],
     },

@@ -2,7 +2,7 @@
 
 import dataclasses
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +13,10 @@ from benchmarks import librispeech
 from benchmarks.voice_commands.experiment import carriers, print_head, print_row
 from benchmarks.voice_commands.sets import SETS, commands
 from benchmarks.voice_commands.speech import speech
+from recipes.librispeech import Benchmark
 from recipes.memory.examples import features
+from tfbias.audio.reading import read_audio
 from tfbias.evaluation import ErrorCounts, count_errors
-from tfbias.models.audio import read_audio
 from tfbias.models.windows import score_audio
 from tfbias.options import DEFAULT_MEMORY_STRENGTH
 
@@ -30,7 +31,7 @@ SYSTEMS = {
 
 
 class Study:
-    def __init__(self, data: librispeech.Benchmark, work: Path) -> None:
+    def __init__(self, data: Benchmark, work: Path) -> None:
         self.data, self.work = data, work
         self.recognizer = tfbias.Recognizer.from_pretrained(
             memory=work / "memory.keras", ordinary_words="none"
@@ -71,7 +72,7 @@ class Study:
             start = time.perf_counter()
             frames = recognizer.model.frames_of(waveform).numpy()
             middle = time.perf_counter()
-            score_audio(recognizer._model_for(compiled, _constant(frames)), waveform)
+            score_audio(_with_frames(recognizer, compiled, frames), waveform)
             seconds += np.diff([start, middle, time.perf_counter()]) * (index > 0)
         encoder, memory = 1000 * seconds / count
         print(f"encoder {encoder:.0f} ms, memory {memory:.1f} ms: {memory / encoder:.1%}")
@@ -85,13 +86,15 @@ class Study:
         recognizer, texts = self.recognizer, []
         compiled = recognizer.compile(phrases)
         for recognizer.memory_strength, boost in systems:
-            scores = recognizer._model_for(compiled, _constant(frames)).score(None)
+            scores = _with_frames(recognizer, compiled, frames).score(None)
             texts.append(recognizer.decoder.with_boost(boost).decode(scores, compiled).text)
         return texts
 
 
-def _constant(frames: np.ndarray) -> Callable[[Any], np.ndarray]:
-    return lambda _: frames
+def _with_frames(recognizer: tfbias.Recognizer, compiled: Any, frames: np.ndarray) -> Any:
+    """The model with a list in its memory, and `frames` in place of its encoder's output."""
+    phrases = compiled._tensors.listing.phrases
+    return recognizer._speech_model.with_list(phrases, recognizer.memory_strength, lambda _: frames)
 
 
 def main() -> None:

@@ -14,6 +14,7 @@ import numpy as np
 
 import tfbias
 from benchmarks import librispeech
+from recipes.librispeech import Utterance
 
 ROOT = Path(__file__).parents[1]
 LITE_PYTHONS = {
@@ -56,8 +57,8 @@ def run_lite(runtime: str, model: Path, cases: Iterable[Case]) -> dict[str, Any]
 
 def kept_texts(
     path: Path,
-    utterances: list[librispeech.Utterance],
-    transcribe: Callable[[list[librispeech.Utterance]], list[str]],
+    utterances: list[Utterance],
+    transcribe: Callable[[list[Utterance]], list[str]],
 ) -> list[str]:
     """The utterances' transcripts, of which only those that `path` lacks are computed."""
     texts = json.loads(path.read_text()) if path.exists() else {}

@@ -2,8 +2,9 @@
 
 import tfbias
 from benchmarks.export_tools import argument_parser, exported_decoder, kept_texts, run_lite
-from benchmarks.librispeech import Utterance, errors, rates
-from tfbias.models.audio import read_audio
+from benchmarks.librispeech import errors, rates
+from recipes.librispeech import Utterance
+from tfbias.audio.reading import read_audio
 
 MODEL = "facebook/wav2vec2-base-960h"
 DISTRACTORS = 100

@@ -12,7 +12,8 @@ from pathlib import Path
 import soundfile
 
 import tfbias
-from benchmarks.librispeech import Benchmark, argument_parser
+from benchmarks.librispeech import argument_parser
+from recipes.librispeech import Benchmark
 from tfbias.evaluation import count_errors
 
 HOUR = 3600 * 16000

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 import tfbias
-from benchmarks import librispeech
-from benchmarks.voice_commands.entities import entities
 from benchmarks.voice_commands.experiment import argument_parser, print_head, print_row
 from benchmarks.voice_commands.models import MODELS
 from benchmarks.voice_commands.sets import ANTI_BIASING, VOICES, Command, Entity, commands
 from benchmarks.voice_commands.speech import speech
+from recipes.entities import entities
+from recipes.librispeech import Benchmark
 from tfbias.evaluation import ErrorCounts, count_errors
 
 FORMS = (
@@ -94,7 +94,7 @@ def print_harm(name: str, cases: list[Case]) -> None:
 
 def main() -> None:
     parser = argument_parser(__doc__, "test")
-    parser.add_argument("data", type=librispeech.Benchmark, help="the folder with librispeech/")
+    parser.add_argument("data", type=Benchmark, help="the folder with librispeech/")
     parser.add_argument("--model", choices=MODELS, default="wav2vec2")
     given = parser.parse_args()
     model, work = MODELS[given.model](given.work), given.work

@@ -16,12 +16,13 @@ from transformers.modeling_outputs import BaseModelOutput
 from transformers.models.whisper.english_normalizer import EnglishTextNormalizer
 
 import tfbias
-from benchmarks.librispeech import Benchmark, Utterance, argument_parser, rates
+from benchmarks.librispeech import argument_parser, rates
+from recipes.librispeech import Benchmark, Utterance
 from recipes.store import stored
+from tfbias.audio.reading import SAMPLE_RATE, read_audio
 from tfbias.evaluation import ErrorCounts, count_errors
 from tfbias.evaluation.alignment import align
 from tfbias.evaluation.words import scored_words
-from tfbias.models.audio import SAMPLE_RATE, read_audio
 from tfbias.models.checkpoint import Checkpoint
 from tfbias.options import ATTENTION_DEFAULTS
 

@@ -11,8 +11,9 @@ import kaldifst
 import numpy as np
 
 import tfbias
-from benchmarks.librispeech import Benchmark, Utterance, argument_parser, errors, rates
-from tfbias.graph_options import GraphOptions
+from benchmarks.librispeech import argument_parser, errors, rates
+from recipes.librispeech import Benchmark, Utterance
+from tfbias.wfst.options import GraphOptions
 
 OFF = {"rescue_max_active": 0}
 PRUNING = {

@@ -9,7 +9,7 @@ import onnxruntime
 from huggingface_hub import hf_hub_download
 from piper import PiperConfig, PiperVoice, SynthesisConfig
 
-from tfbias.models.audio import SAMPLE_RATE, as_waveform
+from tfbias.audio.reading import SAMPLE_RATE, as_waveform
 
 _FILES = {
     "ljspeech": "en/en_US/ljspeech/medium/en_US-ljspeech-medium.onnx",

@@ -19,13 +19,13 @@ from apache_beam.utils.shared import Shared
 
 import tfbias
 from serving import command
+from tfbias.audio.reading import read_audio
 from tfbias.cli import arguments
 from tfbias.cli.console import complain, import_tensorflow
 from tfbias.errors import InputError
 from tfbias.evaluation.manifest import Utterance, read_manifest
-from tfbias.models.audio import read_audio
-from tfbias.models.catalog import DEFAULT_MODEL, check_settings
 from tfbias.models.checkpoint import Checkpoint
+from tfbias.models.registry import DEFAULT_MODEL, check_settings
 from tfbias.text.files import line_error
 
 TRANSCRIPTS, FAILED = "transcripts", "failed"

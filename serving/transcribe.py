@@ -10,10 +10,10 @@ import numpy as np
 from serving import command
 from serving.client import DEFAULT_NAME, DEFAULT_TIMEOUT, Client
 from serving.rest_client import RestClient
+from tfbias.audio.reading import read_audio
 from tfbias.cli import arguments
 from tfbias.cli.console import complain, import_tensorflow
 from tfbias.errors import InputError
-from tfbias.models.audio import read_audio
 from tfbias.text.phrase_list import Phrases
 
 
@@ -65,7 +65,7 @@ def _read_array(name: str) -> np.ndarray:
         return np.lib.format.open_memmap(name, "r")
     except OSError as error:
         raise InputError(f"{name} cannot be read: {error.strerror}") from None
-    except (ValueError, EOFError):
+    except Exception:  # NumPy lets the errors of parsing a damaged header through.
         raise InputError(
             f"{name} is no whole .npy file, and the served export takes scores; save them with "
             "numpy.save, or serve an export made with --model"

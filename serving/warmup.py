@@ -3,19 +3,20 @@
 import argparse
 import itertools
 import json
-import math
 import string
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from serving import command
 from serving.client import Client, list_inputs
+from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.cli.console import import_tensorflow
 from tfbias.errors import InputError
 from tfbias.export.destination import ABOUT_FILE
-from tfbias.models.audio import SAMPLE_RATE
+from tfbias.options import frames_in
 
 WARMUP_FILE = "assets.extra/tf_serving_warmup_requests"
 # TF Serving does not load a model that has more.
@@ -54,12 +55,14 @@ def write_warmup(
 
     with Recorder(export) as recorder:
         for duration, list_size in sizes:
-            _call_every_signature(recorder, math.ceil(round(duration / step, 3)), list_size)
+            _call_every_signature(recorder, about, frames_in(duration, step), list_size)
         recorder.write(export / WARMUP_FILE)
     return len(recorder.requests)
 
 
-def _call_every_signature(client: Client, length: int, list_size: int) -> None:
+def _call_every_signature(
+    client: Client, about: dict[str, Any], length: int, list_size: int
+) -> None:
     generator = np.random.default_rng(0)
     spec = client.signatures["serving_default"][client.input_name]
     letters = generator.choice(list(string.ascii_lowercase), (list_size, _PHRASE_LETTERS))
@@ -68,6 +71,7 @@ def _call_every_signature(client: Client, length: int, list_size: int) -> None:
         **list_inputs(["".join(word) for word in letters]),
         "categories": np.zeros(1 + list_size, np.int32),
         "boost": 1.0,
+        "memory_strength": about.get("memory_strength"),
     }
     # Later signatures take the compiled list and the state that earlier ones give.
     first = ["compile", "stream_start", "stream_feed"]

@@ -7,16 +7,14 @@ import pytest
 from hypothesis import settings
 
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
-# The tests' inputs are small, so optimising the machine code takes longer than it saves.
-os.environ.setdefault("XLA_FLAGS", "--xla_backend_optimization_level=0")
 # Tracing makes millions of objects that stay, and the collector would go over them again and again.
 gc.set_threshold(200_000)
 
-# The other folders share nothing, and go to whichever process is free.
-_GROUP_OF = {"export": "exports", "serving": "exports", "cli": "decoder", "recovery": "decoder"}
-# Small groups start last, when the long notebooks would leave the other process idle.
-_GROUP_OF["colab"] = "exports"
+# Tests that share exports or compiled code stay in one process. Other folders go to any.
+_GROUP_OF = dict.fromkeys(["cli", "decoders", "recovery"], "decoders")
 _RELEASES = sorted(Path(__file__).parent.glob("release/*/stored.tar.xz"))
+# Examples are run in the package alone, and not in the tests' scripts.
+collect_ignore = [p for p in Path(__file__).parent.rglob("*.py") if not p.stem.startswith("test_")]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -24,11 +22,26 @@ settings.load_profile("seeded")
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Keeps tests that share exports or compiled code in one process."""
     for item in items:
-        name = item.path.relative_to(Path(__file__).parent).parts[0]
-        group = _GROUP_OF.get(name, "decoder" if name.endswith(".py") else name)
-        item.add_marker(pytest.mark.xdist_group(group))
+        name = item.path.relative_to(Path(__file__).parents[1]).parts[1]
+        item.add_marker(pytest.mark.xdist_group(_GROUP_OF.get(name, name)))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _failed_if_skipped((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _failed_if_skipped((yield))
+
+
+def _failed_if_skipped(report):
+    """CI installs all that the tests need. Only the data is not ours to ship."""
+    if report.skipped and os.environ.get("CI") and "TFBIAS_DATA" not in str(report.longrepr):
+        report.outcome, report.longrepr = "failed", f"skipped in CI: {report.longrepr}"
+    return report
 
 
 @pytest.fixture(scope="session")

@@ -1,50 +1,27 @@
 """Contextual biasing for speech recognition in TensorFlow."""
 
 import importlib
+import pkgutil
+import re
+import sys
 from typing import Any
 
-__version__ = "0.1.0"
+from tfbias.moved import Finder
+from tfbias.version import __version__ as __version__
+
+sys.meta_path.append(Finder())
 
 # Names load on first use, so that importing tfbias does not import TensorFlow.
-_MODULE_OF = {
-    "AssociativeMemory": "models.memory",
-    "AttentionDecoder": "attention_decoder",
-    "CTCDecoder": "ctc_decoder",
-    "CompiledPhrases": "compiled_phrases",
-    "ExportError": "errors",
-    "FailureTable": "matching.kmp_layers",
-    "GraphDecoder": "graph_decoder",
-    "InputError": "errors",
-    "KMPBonus": "matching.kmp_layers",
-    "KMPForward": "matching.kmp_layers",
-    "KMPMatcher": "matching.kmp",
-    "Lattice": "recovery.lattice",
-    "Matcher": "matching.matcher",
-    "Phrase": "text.phrase",
-    "Prefix": "text.phrase",
-    "Recognizer": "recognizer",
-    "Recoverer": "recovery.recoverer",
-    "Result": "results",
-    "SkippedPhraseWarning": "errors",
-    "TokenKMPMatcher": "matching.token_kmp",
-    "TransducerDecoder": "transducer_decoder",
-    "TrieMatcher": "matching.trie",
-    "Vocabulary": "text.vocabulary",
-    "build_graph": "graphs.build",
-    "export_model": "export.exporter",
-    "read_phrases": "text.phrase_files",
-    "read_prefixes": "text.prefix_files",
-}
-
+_STUB = (pkgutil.get_data(__name__, "__init__.pyi") or b"").decode()
+_MODULE_OF = {name: module for module, name in re.findall(r"from (\S+) import (\w+)", _STUB)}
 __all__ = sorted(_MODULE_OF)
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
         raise AttributeError(f"module 'tfbias' has no attribute {name!r}")
-    value = getattr(importlib.import_module(f"tfbias.{_MODULE_OF[name]}"), name)
-    globals()[name] = value
-    return value
+    globals()[name] = getattr(importlib.import_module(_MODULE_OF[name]), name)
+    return globals()[name]
 
 
 def __dir__() -> list[str]:

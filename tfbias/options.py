@@ -6,10 +6,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from tfbias.errors import InputError
-from tfbias.text.phrase import MAX_STRENGTH
 
 MATCHERS = ("trie", "kmp")
 MODES = ("fusion", "rescoring")
+TASKS = ("transcribe", "translate")
+MAX_STRENGTH = 100.0
 MAX_BEAM = 256
 MAX_EXPANSIONS = 4096
 # An attention decoder pays for each hypothesis, and finds a rare word's tokens far down its list.
@@ -27,9 +28,9 @@ class Options:
         matcher: "trie", "kmp", or a `Matcher` for the same vocabulary.
         mode: "fusion" adds bonuses before pruning, and "rescoring" only to the survivors.
         expansions: How many of the model's best tokens each hypothesis tries at each step.
-        nbest: How many readings `Result.nbest` holds at most.
+        nbest: How many hypotheses `Result.nbest` holds at most.
         rescue_slots: Further hypotheses, kept because they are inside a phrase.
-        frame_seconds: The time from one frame of scores to the next.
+        frame_seconds: The time from one frame to the next. Word times and pauses follow it.
         ordinary_words: The code of the language whose ordinary words earn a small bonus beside a
             list, or "none". "auto" is English for a CTC model of English letters, else "none".
     """
@@ -49,11 +50,8 @@ class Options:
         check_count(self.nbest, "nbest", MAX_BEAM)
         check_count(self.rescue_slots, "rescue_slots", MAX_BEAM, least=0)
         check_count(self.expansions, "expansions", MAX_EXPANSIONS)
-        if not (isinstance(self.boost, Real) and 0 <= float(self.boost) <= MAX_STRENGTH):
-            raise InputError(
-                f"boost is {self.boost!r}; give a number from 0 to {MAX_STRENGTH:g} (1 is the "
-                "default strength). To discourage a phrase, give it a negative weight"
-            )
+        advice = " (1 is the default strength). To discourage a phrase, give it a negative weight"
+        check_number(self.boost, "boost", 0, MAX_STRENGTH, advice)
         if not (isinstance(self.frame_seconds, Real) and 0 < float(self.frame_seconds) < math.inf):
             raise InputError(f"frame_seconds is {self.frame_seconds!r}; give a number above 0")
         if self.mode not in MODES:
@@ -73,19 +71,27 @@ class Options:
 
     @classmethod
     def from_keywords(cls, **keywords: Any) -> "Options":
-        for name in keywords.keys() - cls.__dataclass_fields__.keys():
-            raise InputError(
-                f"{name} is no option; choose from {', '.join(cls.__dataclass_fields__)}"
-            )
+        check_names(keywords, cls.__dataclass_fields__, "option")
         return cls(**keywords)
 
 
+def check_names(keywords: dict[str, Any], known: Any, kind: str, advice: str = "") -> None:
+    for name in keywords.keys() - set(known):
+        raise InputError(f"{name} is no {kind}; choose from {', '.join(known)}{advice}")
+
+
+def frames_in(seconds: float, frame_seconds: float) -> int:
+    """The fewest frames that last so long."""
+    return math.ceil(round(seconds / frame_seconds, 3))
+
+
 def check_memory_strength(value: Any, name: str = "memory_strength") -> float:
-    if not (isinstance(value, Real) and 0 <= float(value) <= MAX_STRENGTH):
-        raise InputError(
-            f"{name} is {value!r}; give a number from 0 to {MAX_STRENGTH:g}, such as "
-            f"{DEFAULT_MEMORY_STRENGTH:g}"
-        )
+    return check_number(value, name, 0, MAX_STRENGTH, f", such as {DEFAULT_MEMORY_STRENGTH:g}")
+
+
+def check_number(value: Any, name: str, least: float, most: float, advice: str = "") -> float:
+    if not (isinstance(value, Real) and least <= float(value) <= most):
+        raise InputError(f"{name} is {value!r}; give a number from {least:g} to {most:g}{advice}")
     return float(value)
 
 

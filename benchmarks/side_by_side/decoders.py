@@ -11,7 +11,7 @@ import ctc_beam_decoder
 import numpy as np
 
 import tfbias
-from benchmarks.librispeech import Benchmark
+from recipes.librispeech import Benchmark
 
 Decode = Callable[[list[np.ndarray], list], list[str]]
 OURS, CPP, CPP_LM = "tfbias", "ctc-beam-decoder", "ctc-beam-decoder + LM"

@@ -5,7 +5,7 @@ import random
 from dataclasses import replace
 from typing import NamedTuple
 
-from benchmarks.librispeech import Benchmark, Utterance
+from recipes.librispeech import Benchmark, Utterance
 
 
 class Cases(NamedTuple):

@@ -11,8 +11,9 @@ from benchmarks.voice_commands.experiment import argument_parser, errors, print_
 from benchmarks.voice_commands.models import MODELS, Model
 from benchmarks.voice_commands.sets import ANTI_BIASING, SETS, commands
 from benchmarks.voice_commands.speech import speech
+from recipes.librispeech import Benchmark
 from recipes.voices import with_noise
-from tfbias.models.audio import SAMPLE_RATE, read_audio
+from tfbias.audio.reading import SAMPLE_RATE, read_audio
 from tfbias.models.checkpoint import Checkpoint
 
 NOISE_SNR_DECIBELS = 10
@@ -21,7 +22,7 @@ TIMED = 5
 
 
 def read_speech_rates(
-    model: Model, data: librispeech.Benchmark, count: int, is_noisy: bool, has_list: bool
+    model: Model, data: Benchmark, count: int, is_noisy: bool, has_list: bool
 ) -> str:
     utterances, texts = data.utterances("dev-clean", count), []
     for utterance in utterances:
@@ -43,7 +44,7 @@ def cpu_seconds(model: Model, recordings: list[tuple[np.ndarray, list[str]]]) ->
     return (time.process_time() - start) / len(recordings)
 
 
-def print_costs(models: list[Model], data: librispeech.Benchmark, work: Path) -> None:
+def print_costs(models: list[Model], data: Benchmark, work: Path) -> None:
     files = [Checkpoint(model.name).find_file("model.safetensors") for model in models]
     print_row("Weights to download", *(f"{f.stat().st_size / 1e6:.0f} MB" for f in files if f))
     sentences = [
@@ -62,7 +63,7 @@ def print_costs(models: list[Model], data: librispeech.Benchmark, work: Path) ->
 
 def main() -> None:
     parser = argument_parser(__doc__, "test")
-    parser.add_argument("data", type=librispeech.Benchmark, help="the folder with librispeech/")
+    parser.add_argument("data", type=Benchmark, help="the folder with librispeech/")
     parser.add_argument("--sentences", type=int, default=50, help="utterances of dev-clean")
     given = parser.parse_args()
     models = [model(given.work) for model in MODELS.values()]

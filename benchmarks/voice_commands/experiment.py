@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 import tfbias
-from benchmarks.voice_commands.entities import SPLITS
 from benchmarks.voice_commands.models import Model
 from benchmarks.voice_commands.sets import CARRIERS, DEFAULT_COUNT, Command
 from benchmarks.voice_commands.speech import speech
+from recipes.entities import SPLITS
 from tfbias.evaluation import ErrorCounts, count_errors
 
 

@@ -9,8 +9,8 @@ import tensorflow as tf
 
 import tfbias
 from recipes.store import stored
-from tfbias.models.catalog import ctc_vocabulary
 from tfbias.models.checkpoint import Checkpoint
+from tfbias.models.registry import ctc_vocabulary
 from tfbias.models.windows import score_audio
 
 

@@ -2,7 +2,7 @@
 
 import random
 
-from benchmarks.voice_commands.entities import fill, split_of
+from recipes.entities import fill, split_of
 
 _FORMS = (
     "what is the weather in {city} {day}",

@@ -4,8 +4,8 @@ import random
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from benchmarks.voice_commands.entities import entities
 from benchmarks.voice_commands.queries import queries
+from recipes.entities import entities
 
 WITH_PREFIX, WITHOUT_PREFIX, ANTI_BIASING = SETS = ("With-Prefix", "Without-Prefix", "Anti-Biasing")
 LIST_SIZES = (150, 600, 3000)

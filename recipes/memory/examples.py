@@ -9,10 +9,10 @@ from recipes.memory.alignment import token_of_frames
 from recipes.memory.batches import Example, Word
 from recipes.store import stored
 from tfbias import InputError, Vocabulary
+from tfbias.audio.reading import SAMPLE_RATE, read_audio
 from tfbias.evaluation.manifest import read_manifest
 from tfbias.evaluation.words import scored_words
-from tfbias.models.audio import SAMPLE_RATE, read_audio
-from tfbias.models.wav2vec2 import Wav2Vec2
+from tfbias.models.wav2vec2.model import Wav2Vec2
 from tfbias.models.windows import SINGLE_PASS_SECONDS
 from tfbias.text.files import line_error
 

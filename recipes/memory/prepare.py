@@ -9,11 +9,10 @@ from pathlib import Path
 import soundfile
 from tqdm import trange
 
-from benchmarks.librispeech import Benchmark, Utterance
-from benchmarks.voice_commands.entities import entities
-from benchmarks.voice_commands.sets import CARRIERS
+from recipes.entities import CATEGORIES, entities
+from recipes.librispeech import Benchmark, Utterance
 from recipes.voices import speak, with_noise
-from tfbias.models.audio import SAMPLE_RATE
+from tfbias.audio.reading import SAMPLE_RATE
 
 VOICES = ("ljspeech", "john")
 WORDS = 9
@@ -25,7 +24,7 @@ SNR_DECIBELS = (8, 35)
 
 def held_out_words(data: Benchmark) -> set[str]:
     """The rare words of dev-other, and those of the test commands' names."""
-    names = (name for category in CARRIERS for name in entities(category, "test", 0))
+    names = (name for category in CATEGORIES for name in entities(category, "test", 0))
     common = set(data.common_words)
     return {word for u in data.utterances("dev-other") for word in u.rare_words} | {
         word for name in names for word in name.lower().split() if word not in common

@@ -15,9 +15,9 @@ import tfbias
 from recipes.memory.batches import Batch, Batches, Example
 from recipes.memory.examples import read_examples
 from recipes.memory.trainer import Trainer
-from tfbias.models.catalog import DEFAULT_CTC_MODEL, ctc_vocabulary
 from tfbias.models.checkpoint import Checkpoint
-from tfbias.models.wav2vec2 import Wav2Vec2
+from tfbias.models.registry import DEFAULT_CTC_MODEL, ctc_vocabulary
+from tfbias.models.wav2vec2.model import Wav2Vec2
 
 EPOCHS = 8
 LOOKAHEAD = 24

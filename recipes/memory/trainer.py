@@ -7,8 +7,8 @@ import tensorflow as tf
 
 import tfbias
 from recipes.memory.batches import Batch
-from tfbias import ops
-from tfbias.models.memory_shortlist import CLASSES, SpelledList, fill_slots, phrase_scores
+from tfbias.models.memory.shortlist import CLASSES, SpelledList, fill_slots, phrase_scores
+from tfbias.runtime import ops
 
 LOSS_WEIGHTS = {"ctc": 1.0, "drift": 1.0, "attention": 0.3, "trigrams": 0.3}
 _TINY = 1e-9

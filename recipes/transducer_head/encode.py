@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
-from tfbias.models.audio import read_audio
+from tfbias.audio.reading import read_audio
 from tfbias.models.checkpoint import Checkpoint
-from tfbias.models.wav2vec2 import Wav2Vec2
+from tfbias.models.wav2vec2.model import Wav2Vec2
 
 ENCODER = "facebook/wav2vec2-base-960h"
 

@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip("faker")
 
 from benchmarks.voice_commands import sets
-from benchmarks.voice_commands.entities import SPLITS, entities
+from recipes.entities import SPLITS, entities
 
 SAMPLE = """
 from benchmarks.voice_commands.sets import SETS, commands

@@ -1,10 +1,12 @@
 import json
 import subprocess
 import sys
+from unittest import mock
 
 import numpy as np
 import pytest
 
+import tfbias
 from tests.speech import ENGLISH, frames, say
 from tfbias.cli.main import main
 
@@ -95,3 +97,28 @@ def test_help_and_usage_errors_do_not_import_tensorflow(arguments):
     assert done.returncode == (0 if "--help" in arguments else 2)
     imported = {line.split()[-1] for line in done.stderr.splitlines() if line}
     assert "tfbias.cli.main" in imported and "tensorflow" not in imported
+
+
+@pytest.mark.parametrize("header", [b"{'descr': ", b"{'a': 1, 2: 3}", b"{[]: 1}"])
+def test_a_damaged_header_stops_nothing(run, tmp_path, header):
+    (tmp_path / "bad.npy").write_bytes(b"\x93NUMPY\1\0" + bytes([len(header), 0]) + header)
+    status, out, err = run("bad.npy", "john.npy")
+    assert (status, out) == (1, "\ncall jon\n")
+    assert "bad.npy is not a whole .npy" in err
+
+
+def test_an_input_that_fails_in_the_search_or_cannot_be_written_stops_nothing(run, tmp_path):
+    decode = tfbias.CTCDecoder.decode
+
+    def refuse_long_input(decoder, scores, phrases):
+        if len(scores) > 10:
+            raise tfbias.InputError("the model gave NaN")
+        return decode(decoder, scores, phrases)
+
+    with mock.patch.object(tfbias.CTCDecoder, "decode", refuse_long_input):
+        status, out, err = run("john.npy", "att.npy")
+    assert (status, out, err) == (1, "\na t t\n", "tfbias: error: john.npy: the model gave NaN\n")
+    (tmp_path / "out/john.txt").mkdir(parents=True)
+    status, _, err = run("john.npy", "att.npy", "--output-dir", "out")
+    assert (status, (tmp_path / "out/att.txt").read_text()) == (1, "a t t\n")
+    assert "john.txt" in err

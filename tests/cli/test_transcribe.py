@@ -5,8 +5,8 @@ import pytest
 import soundfile
 
 from tests.memories import random_memory
+from tfbias.audio.reading import read_audio
 from tfbias.cli.main import main
-from tfbias.models.audio import read_audio
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 MODEL = ["--model", "facebook/wav2vec2-base-960h"]

@@ -81,7 +81,9 @@ class LiteClient(Client):
 
 def litert_client(path):
     interpreter = pytest.importorskip("ai_edge_litert.interpreter").Interpreter(str(path))
-    return LiteClient(lambda name, inputs: interpreter.get_signature_runner(name)(**inputs))
+    client = LiteClient(lambda name, inputs: interpreter.get_signature_runner(name)(**inputs))
+    client.interpreter = interpreter
+    return client
 
 
 def lite_python():

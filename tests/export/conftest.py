@@ -61,7 +61,7 @@ def wav2vec2():
     """A tiny model with random weights."""
     import keras
 
-    from tfbias.models.wav2vec2 import Wav2Vec2, Wav2Vec2Config
+    from tfbias.models.wav2vec2.model import Wav2Vec2, Wav2Vec2Config
 
     keras.utils.set_random_seed(0)
     config = Wav2Vec2Config(

@@ -7,7 +7,7 @@ import tensorflow as tf
 import tfbias
 from tests.speech import ENGLISH
 from tfbias.cli.main import main
-from tfbias.staging import staged
+from tfbias.runtime.staging import staged
 
 
 def contents(folder):

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 
 import tfbias
+from serving import warmup
 from tests.export import clients
 from tests.memories import random_memory
+from tests.release.released import assert_keeps_signatures
 from tests.speech import ENGLISH
 from tfbias.export.status import Status
 
@@ -50,6 +52,7 @@ def test_a_saved_model_takes_the_strength_at_run_time(recognizer, wav2vec2, deco
     export = clients.SavedModelClient(
         tfbias.export_model, recognizer, tmp_path / "1", signatures=["detailed"]
     )
+    assert_keeps_signatures("memory", export)
     assert export(audio=NOISE, phrases=MANY)["text"] == recognizer.transcribe(NOISE, MANY).text
 
     def call(strength):
@@ -63,6 +66,7 @@ def test_a_saved_model_takes_the_strength_at_run_time(recognizer, wav2vec2, deco
     clients.assert_same(call(0.8), recognizer.transcribe(SHORT, ["Ann"]))
     clients.assert_same(call(0.0), tfbias.Recognizer(wav2vec2, decoder).transcribe(SHORT, ["Ann"]))
     assert call(float("nan"))["status"] == Status.BAD_BOOST
+    assert warmup.write_warmup(tmp_path / "1", [0.5], [3]) == len(export.loaded.signatures) == 3
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import pytest
 
 import tfbias
 from tests.export import clients
+from tests.release.released import assert_goes_on, assert_keeps_signatures
 from tests.speech import say
 from tfbias import Phrase, Prefix
 from tfbias.export.status import Status
@@ -20,7 +21,7 @@ AS_OBJECTS = [
 def export(decoder, tmp_path_factory):
     """tests/serving has the same for a SavedModel."""
     path = tmp_path_factory.mktemp("prefixes") / "decoder.tflite"
-    tfbias.export_model(decoder, path, to="tflite", with_prefixes=True, signatures=["streaming"])
+    tfbias.export_model(decoder, path, to="tflite", with_prefixes=True)
     return clients.litert_client(path)
 
 
@@ -56,3 +57,9 @@ def test_a_prefix_reaches_across_the_chunks_of_a_stream(export):
 @pytest.mark.slow
 def test_bad_categories_give_a_status(export, change):
     assert export("compile_with_prefixes", **{**LISTED, **change})["status"] == Status.BAD_LIST
+
+
+@pytest.mark.slow
+def test_clients_of_a_release_go_on(export, stored):
+    assert_keeps_signatures("prefixes.tflite", export)
+    assert_goes_on(export, stored, "prefixes")

@@ -9,7 +9,9 @@ from tensorflow.lite.tools import flatbuffer_utils
 
 import tfbias
 from tests.export import clients
+from tests.release.released import assert_keeps_signatures
 from tests.speech import ENGLISH
+from tfbias.export.source import Source
 from tfbias.export.status import Status
 from tfbias.models.windows import score_audio
 
@@ -53,19 +55,20 @@ def test_the_recipes_keras_model_exports_with_int8_weights(decoder, tmp_path):
 def test_a_transducers_variables_are_saved(tmp_path):
     vocabulary = tfbias.Vocabulary(["<blank>", " ", "a", "n"])
     keras.utils.set_random_seed(0)
-    embed, project = keras.layers.Embedding(4, 6), keras.layers.Dense(4)
+    embed, project = keras.layers.Embedding(4, 30), keras.layers.Dense(4)
     decoder = tfbias.TransducerDecoder(
         vocabulary,
         predict=lambda tokens, state: (embed(tokens) * 20, state),
         join=lambda frames, said: 4 * project(tf.tanh(frames + said)),
-        input_size=6,
+        input_size=30,
         max_symbols=2,
         beam_size=4,
     )
     export = clients.SavedModelClient(
         tfbias.export_model, decoder, tmp_path / "1", signatures=["detailed"]
     )
-    frames = NOISE[:120].reshape(20, 6) * 10
+    assert_keeps_signatures("transducer", export)
+    frames = NOISE[:600].reshape(20, 30) * 10
     expected = decoder.decode(frames, ["Anna"])
     assert expected.text
     clients.assert_same(export("detailed", frames=frames, **clients.weighted(["Anna"])), expected)
@@ -83,3 +86,18 @@ def test_a_transducers_variables_are_saved(tmp_path):
 def test_a_model_that_does_not_fit_is_named(decoder, tmp_path, model, message):
     with pytest.raises(tfbias.InputError, match=message):
         tfbias.export_model(decoder, tmp_path / "1", model=model)
+
+
+def test_a_sublayer_named_front_end_is_the_models_own_business(decoder):
+    class Model(keras.Model):
+        def __init__(self):
+            super().__init__()
+            self.front_end = keras.layers.Conv1D(len(ENGLISH), 400, 320)
+
+        def call(self, audio):
+            return self.front_end(audio[:, :, None])
+
+    model = Model()
+    scores, frames = Source.of(decoder, model).model.front_end(tf.constant(NOISE), len(NOISE))
+    np.testing.assert_array_equal(scores, model(NOISE[None])[0])
+    assert frames == len(scores)

@@ -4,10 +4,10 @@ import pytest
 
 import tfbias
 from tests.export import clients
-from tfbias.models.whisper import Whisper
-from tfbias.models.whisper_layers import WhisperConfig
-from tfbias.models.whisper_tokens import WhisperTokens
-from tfbias.whisper_decoder import WhisperDecoder
+from tfbias.models.whisper.decoder import WhisperDecoder
+from tfbias.models.whisper.layers import WhisperConfig
+from tfbias.models.whisper.model import Whisper
+from tfbias.models.whisper.tokens import WhisperTokens
 
 NOISE = np.random.default_rng(1).normal(0, 0.1, 16000 * 7).astype(np.float32)
 

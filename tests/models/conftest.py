@@ -27,7 +27,7 @@ def settings(request):
 def model(settings):
     import keras
 
-    from tfbias.models.wav2vec2 import Wav2Vec2, Wav2Vec2Config
+    from tfbias.models.wav2vec2.model import Wav2Vec2, Wav2Vec2Config
 
     keras.utils.set_random_seed(0)
     return Wav2Vec2(Wav2Vec2Config(**settings))

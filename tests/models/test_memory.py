@@ -12,7 +12,7 @@ import tfbias
 from tests.memories import random_memory
 from tests.speech import ENGLISH
 from tfbias.matching.phrase_index import PhraseTensors
-from tfbias.models.memory_shortlist import fill_slots, phrase_scores, trigrams_of
+from tfbias.models.memory.shortlist import fill_slots, phrase_scores, trigrams_of
 from tfbias.text.phrase_list import PhraseList
 
 FRAMES = np.random.default_rng(0).normal(size=(90, 16)).astype(np.float32)

@@ -9,10 +9,10 @@ from hypothesis import settings as hypothesis_settings
 from hypothesis import strategies as st
 from safetensors.numpy import load_file, save_file
 
+from tfbias.audio.reading import read_audio
 from tfbias.errors import InputError
-from tfbias.models.audio import read_audio
 from tfbias.models.checkpoint import Checkpoint
-from tfbias.models.wav2vec2 import Wav2Vec2
+from tfbias.models.wav2vec2.model import Wav2Vec2
 
 
 def noise(samples):

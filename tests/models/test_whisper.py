@@ -10,10 +10,10 @@ from safetensors.numpy import load_file, save_file
 
 import tfbias
 from tfbias.errors import InputError
-from tfbias.models.catalog import check_settings, vocabulary_of
 from tfbias.models.checkpoint import Checkpoint
-from tfbias.models.whisper import Whisper
-from tfbias.models.whisper_tokens import WhisperTokens
+from tfbias.models.registry import check_settings
+from tfbias.models.whisper.model import Whisper
+from tfbias.models.whisper.tokens import WhisperTokens
 
 SETTINGS = {
     **{"vocab_size": 40, "d_model": 16, "max_source_positions": 50, "max_target_positions": 12},
@@ -52,7 +52,7 @@ def test_agrees_with_transformers_at_once_and_token_by_token(peer):
     model = Whisper.from_checkpoint(Checkpoint(peer[1]))
     np.testing.assert_allclose(model(tf.constant(audio), tf.constant(tokens)), expected, atol=2e-4)
 
-    heard = model.decoder.remember(model.encode(audio))
+    heard = model.decoder.kv_cache(model.encode(audio))
     cache = model.decoder(tf.constant(tokens[None, :2]), heard).cache
     cache = tf.nest.map_structure(lambda values: tf.repeat(values, 2, 0), cache)
     for index in range(2, len(tokens)):
@@ -98,7 +98,7 @@ def test_language_and_task_become_the_prompt(tmp_path, change, language, task, p
     checkpoint = without_weights(tmp_path, **change)
     tokens = WhisperTokens.from_checkpoint(checkpoint, language, task)
     assert [[TOKENS[i][2:-2] for i in ids] for ids in (tokens.languages, tokens.settings)] == prompt
-    assert vocabulary_of(checkpoint).pieces == (b"a", b" b", b"")
+    assert check_settings(checkpoint, None, None).vocabulary().pieces == (b"a", b" b", b"")
 
 
 @pytest.mark.parametrize(

@@ -78,3 +78,16 @@ def test_exported_graphs_give_the_same_scores(model, to_tflite, lite_runner, tmp
         expected = score_audio(model, noise(samples))
         np.testing.assert_allclose(saved.run(noise(samples)), expected, atol=1e-4)
         np.testing.assert_allclose(lite(noise(samples)), expected, atol=2e-3)
+
+
+def test_windows_are_as_long_at_another_frame_rate():
+    class Slow(Copier):
+        frame_samples = receptive_samples = 4000
+
+        def score(self, waveform):
+            self.window_samples.append(len(waveform))
+            return tf.reshape(waveform[: len(waveform) // 4000 * 4000], [-1, 4000])[:, :2]
+
+    model, waveform = Slow(), noise(60 * RATE)
+    np.testing.assert_array_equal(score_audio(model, waveform), waveform.reshape(-1, 4000)[:, :2])
+    assert 7 * RATE < min(model.window_samples) <= max(model.window_samples) < 11 * RATE

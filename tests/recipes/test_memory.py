@@ -15,8 +15,8 @@ from recipes.memory.alignment import token_of_frames
 from recipes.memory.batches import Batches, Example
 from recipes.memory.examples import read_examples
 from recipes.memory.train import train
-from tfbias.models.wav2vec2 import Wav2Vec2, Wav2Vec2Config
-from tfbias.models.wav2vec2_layers import Linear
+from tfbias.models.layers import Linear
+from tfbias.models.wav2vec2.model import Wav2Vec2, Wav2Vec2Config
 
 VOCABULARY = tfbias.Vocabulary(["<blank>", " ", *"abcdefgh"])
 SIZE = len(VOCABULARY)

@@ -149,6 +149,7 @@ def record_exports(out, scratch, scores, recognizer, graph_decoder):
     exports = {
         "decoder.tflite": (small, {}),
         "saved_model": (small, {}),
+        "default": (default, {}),
         "default.tflite": (default, {}),
         "prefixes.tflite": (default, {"with_prefixes": True}),
         "prefixes": (default, {"with_prefixes": True, "signatures": ["detailed"]}),

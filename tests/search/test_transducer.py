@@ -48,13 +48,13 @@ def searched(model, max_symbols, fuses):
     networks = Networks(model.predict, model.join, model.initial_state)
     pruner = Pruner(MATCHER, fuses, NBEST)
     search = TransducerSearch(
-        pruner, 0, 160, 3, EVERYTHING, networks=networks, max_symbols=max_symbols
+        pruner, 0, 160, 3, 0.02, EVERYTHING, networks=networks, max_symbols=max_symbols
     )
     tables = MATCHER.compile(tf.constant(PHRASES))
 
     @tf.function(autograph=False)
     def best_paths(frames, boost):
-        return search.best_paths(Context(tables, boost), frames, frames.shape[0])
+        return search.best_paths(Context(tables, boost), frames, frames.shape[0])[:2]
 
     return best_paths
 

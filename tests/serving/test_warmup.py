@@ -2,6 +2,8 @@ import pytest
 import tensorflow as tf
 
 from serving.warmup import WARMUP_FILE, write_warmup
+from tests.release import surface
+from tests.release.released import SURFACES
 from tfbias import InputError
 
 
@@ -35,3 +37,9 @@ def test_bad_sizes_leave_the_records(export, sizes, message):
 def test_another_folder_is_refused(tmp_path):
     with pytest.raises(InputError, match="no SavedModel from tfbias"):
         write_warmup(tmp_path)
+
+
+def test_the_signatures_with_prefixes_stay(export):
+    signatures = surface.saved_model_signatures(tf.saved_model.load(str(export)))
+    for released in SURFACES.values():
+        assert list(surface.breaks(released["exports"]["prefixes"], signatures)) == []

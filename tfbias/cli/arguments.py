@@ -3,13 +3,11 @@
 import argparse
 from typing import Any
 
-import tfbias
-from tfbias.cli.console import show_warning
-from tfbias.cli.graph_arguments import with_graph
+from tfbias.cli.console import import_tensorflow, show_warning
+from tfbias.cli.wfst_arguments import with_graph
 from tfbias.errors import InputError
-from tfbias.models.catalog import DEFAULT_CTC_MODEL, DEFAULT_MODEL
-from tfbias.models.whisper_tokens import TASKS
-from tfbias.options import MATCHERS, MAX_BEAM, MODES, Options
+from tfbias.models.registry import DEFAULT_CTC_MODEL, DEFAULT_MODEL
+from tfbias.options import MATCHERS, MAX_BEAM, MODES, TASKS, Options
 from tfbias.text.phrase import Phrase, Prefix
 from tfbias.text.phrase_files import parse_phrase, read_phrases
 from tfbias.text.prefix_files import read_prefixes
@@ -28,6 +26,12 @@ def add_encoding(parser: argparse.ArgumentParser) -> None:
 def add_blank(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--blank", metavar="TOKEN", help="the blank's name or index, if it has no usual name"
+    )
+
+
+def add_frame_seconds(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--frame-seconds", type=float, metavar="S", help="from frame to frame (default: 0.02)"
     )
 
 
@@ -124,7 +128,10 @@ def vocabulary_of(args: argparse.Namespace) -> Vocabulary:
 
 def decoder_of(vocabulary: Vocabulary, options: dict[str, Any]) -> Any:
     """The decoder of CTC scores for what `options_of` gave."""
-    return (tfbias.GraphDecoder if "graph" in options else tfbias.CTCDecoder)(vocabulary, **options)
+    import_tensorflow()
+    from tfbias.decoders.wfst import ctc_decoder
+
+    return ctc_decoder(vocabulary, **options)
 
 
 def options_of(args: argparse.Namespace) -> dict[str, Any]:

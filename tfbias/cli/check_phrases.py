@@ -6,7 +6,7 @@ import numpy as np
 
 from tfbias.cli import arguments
 from tfbias.cli.console import complain, import_tensorflow
-from tfbias.models.catalog import DEFAULT_MODEL, vocabulary_of
+from tfbias.models.registry import DEFAULT_MODEL, check_settings
 from tfbias.text.alphabet import alphabet_of
 from tfbias.text.phrase_files import read_phrases
 from tfbias.text.phrase_list import PhraseList
@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     alphabet = alphabet_of(_vocabulary(args))
 
     import_tensorflow()
-    from tfbias.compiled_phrases import explain, lost_lines
+    from tfbias.decoders.compiled_phrases import explain, lost_lines
     from tfbias.text.spelling import spell_lines
 
     text = np.frombuffer(phrases.text, np.uint8)
@@ -58,4 +58,4 @@ def _vocabulary(args: argparse.Namespace) -> Vocabulary:
         return arguments.vocabulary_of(args)
     from tfbias.models.checkpoint import Checkpoint
 
-    return vocabulary_of(Checkpoint(args.model))
+    return check_settings(Checkpoint(args.model), None, None).vocabulary()

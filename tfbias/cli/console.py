@@ -3,10 +3,10 @@
 import gc
 import os
 import sys
-import tempfile
 from typing import Any
 
-from tfbias.cli.code_cache import keep_compiled_code
+from tfbias.errors import without_chatter
+from tfbias.runtime.code_cache import keep_compiled_code
 
 
 def complain(message: object) -> None:
@@ -27,14 +27,7 @@ def import_tensorflow() -> None:
     if os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3") != "3":
         return
     # Its first lines are written before it reads that variable.
-    sys.stderr.flush()
-    original = os.dup(2)
-    with tempfile.TemporaryFile() as chatter:
-        os.dup2(chatter.fileno(), 2)
-        try:
-            import tensorflow as tf
+    with without_chatter():
+        import tensorflow as tf
 
-            tf.config.list_physical_devices()
-        finally:
-            os.dup2(original, 2)
-            os.close(original)
+        tf.config.list_physical_devices()

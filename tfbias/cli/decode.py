@@ -1,14 +1,15 @@
 """Decode the saved scores of your own CTC model, preferring the phrases of a list."""
 
 import argparse
+import functools
 import io
 from typing import Any
 
 import numpy as np
 
 from tfbias.cli import arguments, output, passes
+from tfbias.decoders.inputs import checked_scores
 from tfbias.errors import InputError
-from tfbias.scores import checked_scores
 from tfbias.text.files import read_bytes
 
 
@@ -26,9 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="vocab.json, tokenizer.json, tokens.txt, units.txt or a SentencePiece model",
     )
     arguments.add_blank(parser)
-    parser.add_argument(
-        "--frame-seconds", type=float, metavar="S", help="from frame to frame (default: 0.02)"
-    )
+    arguments.add_frame_seconds(parser)
     passes.add_arguments(parser)
 
 
@@ -41,17 +40,15 @@ def run(args: argparse.Namespace) -> int:
         decoder = arguments.decoder_of(vocabulary, options)
         return decoder, decoder.decode
 
-    start = passes.starter(args, load)
-    return output.write_results(
-        args, args.scores, lambda path: read_scores(path, len(vocabulary)), start
-    )
+    read = functools.partial(read_scores, width=len(vocabulary))
+    return output.write_results(args, args.scores, read, passes.starter(args, load))
 
 
 def read_scores(path: str, width: int) -> np.ndarray:
     content = read_bytes(path)
     try:
         scores = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
-    except (ValueError, MemoryError):
+    except Exception:  # NumPy lets the errors of parsing a damaged header through.
         raise InputError(
             f"{path} is not a whole .npy array of numbers; write each utterance with numpy.save"
         ) from None

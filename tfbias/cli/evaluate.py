@@ -12,23 +12,21 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from tfbias.cli import arguments, graph_arguments, model_arguments
-from tfbias.cli.console import complain, import_tensorflow, show_warning
+from tfbias.cli import arguments, model_arguments, wfst_arguments
+from tfbias.cli.console import complain, show_warning
 from tfbias.cli.decode import read_scores
 from tfbias.cli.output import write_whole
 from tfbias.errors import InputError
 from tfbias.options import Options
-from tfbias.results import Result
 from tfbias.text.files import line_error
 from tfbias.text.phrase import Phrase, Prefix
 
 if TYPE_CHECKING:
     from tfbias.evaluation.comparison import Comparison
     from tfbias.evaluation.manifest import Utterance
-    from tfbias.evaluation.trials import Listener
 
-    # What reads an utterance's input, and what starts the listener, which is slow.
-    _Source = tuple[Callable[[Utterance], np.ndarray], Callable[[], Listener]]
+    # What reads an utterance's input, and the slow start of a decoder and its searcher.
+    _Source = tuple[Callable[[Utterance], np.ndarray], Callable[[], tuple[Any, Any]]]
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -46,9 +44,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "log_probs_filepath",
     )
     arguments.add_blank(parser)
+    arguments.add_frame_seconds(parser)
     arguments.add_phrases(parser)
     arguments.add_search(parser)
-    graph_arguments.add_graph(parser)
+    wfst_arguments.add_graph(parser)
     model_arguments.add_settings(parser)
     group = parser.add_argument_group("output")
     group.add_argument("--format", choices=("text", "json"), default="text", help="default: text")
@@ -61,8 +60,8 @@ def run(args: argparse.Namespace, other_boosts: Sequence[float] = ()) -> int:
     """Compares no list with the user's boost and `other_boosts`. Returns the exit status."""
     options = arguments.options_of(args)
     model_arguments.settle(args)
-    if args.blank is not None and args.vocab is None:
-        args.usage_error("--blank is only for --vocab")
+    if args.vocab is None and (args.blank, args.frame_seconds) != (None, None):
+        args.usage_error("--blank and --frame-seconds are only for --vocab")
     if args.report is not None:
         _check_report(args)
 
@@ -145,9 +144,11 @@ def _compare(
             leave_out(utterance, error)
             continue
         # An error here is not this utterance's, so it ends the run.
-        trials = trials or Trials(start(), phrases, boosts)
+        if trials is None:
+            decoder, searcher = start()
+            trials = Trials(decoder, phrases, boosts)
         try:
-            trials.add(utterance, inputs)
+            trials.add(utterance, searcher(inputs))
         except InputError as error:
             leave_out(utterance, error)
     if trials is None or len(failures) == len(utterances):
@@ -164,30 +165,26 @@ def _by_recording(utterances: Iterable[Utterance]) -> list[Utterance]:
 
 
 def _recordings(args: argparse.Namespace, options: dict[str, Any]) -> _Source:
-    from tfbias.models.audio import read_audio
+    from tfbias.audio.reading import read_audio
 
     model_arguments.check(args)
     recording = functools.lru_cache(maxsize=1)(read_audio)
-    start = functools.partial(model_arguments.recognizer_of, args, options)
+
+    def start() -> tuple[Any, Any]:
+        recognizer = model_arguments.recognizer_of(args, options)
+        return recognizer.decoder, recognizer.listen
+
     return lambda utterance: utterance.part_of(recording(utterance.audio_filepath)), start
 
 
 def _saved_scores(args: argparse.Namespace, options: dict[str, Any]) -> _Source:
     vocabulary = arguments.vocabulary_of(args)
 
-    def start() -> Listener:
-        import_tensorflow()
-        return _ScoreListener(arguments.decoder_of(vocabulary, options))
+    def start() -> tuple[Any, Any]:
+        decoder = arguments.decoder_of(vocabulary, options)
+        return decoder, decoder._searcher
 
     return lambda utterance: read_scores(str(utterance.log_probs_filepath), len(vocabulary)), start
-
-
-class _ScoreListener:
-    def __init__(self, decoder: Any) -> None:
-        self._decoder, self.compile = decoder, decoder.compile
-
-    def listen(self, scores: np.ndarray) -> Callable[[Any, float], Result]:
-        return lambda phrases, boost: self._decoder.with_boost(boost).decode(scores, phrases)
 
 
 def _settings(args: argparse.Namespace, options: dict[str, Any]) -> str:

@@ -4,8 +4,7 @@ import argparse
 from pathlib import Path
 
 import tfbias
-from tfbias.cli import arguments, graph_arguments, model_arguments
-from tfbias.cli.console import import_tensorflow
+from tfbias.cli import arguments, model_arguments, wfst_arguments
 from tfbias.errors import InputError
 from tfbias.export.destination import check_destination
 from tfbias.export.settings import FORMATS, SIGNATURE_GROUPS, TPU_PHRASES, TPU_SECONDS, Settings
@@ -23,9 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     arguments.add_blank(parser)
     arguments.add_encoding(parser)
-    parser.add_argument(
-        "--frame-seconds", type=float, metavar="S", help="from frame to frame (default: 0.02)"
-    )
+    arguments.add_frame_seconds(parser)
     parser.add_argument(
         "--signatures",
         type=lambda names: [] if names == "none" else names.split(","),
@@ -37,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--with-prefixes", action="store_true", help="add signatures that take carrier prefixes"
     )
     arguments.add_search(parser)
-    graph_arguments.add_graph(parser)
+    wfst_arguments.add_graph(parser)
     model_arguments.add_settings(parser)
 
     group = parser.add_argument_group("saved_model")
@@ -73,9 +70,7 @@ def run(args: argparse.Namespace) -> int:
     check_destination(Path(args.out), args.to)
 
     if args.vocab is not None:
-        vocabulary = arguments.vocabulary_of(args)
-        import_tensorflow()
-        recognizer = arguments.decoder_of(vocabulary, options)
+        recognizer = arguments.decoder_of(arguments.vocabulary_of(args), options)
     else:
         model_arguments.check(args)
         recognizer = model_arguments.recognizer_of(args, options)

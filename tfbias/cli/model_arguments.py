@@ -8,7 +8,7 @@ import tfbias
 from tfbias.cli import arguments
 from tfbias.cli.console import import_tensorflow
 from tfbias.errors import InputError
-from tfbias.models.catalog import check_settings, model_or_default
+from tfbias.models.registry import check_settings, model_or_default
 from tfbias.options import DEFAULT_MEMORY_STRENGTH, check_memory_strength
 
 _KEYWORDS = ("language", "task", "memory", "memory_strength")

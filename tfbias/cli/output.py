@@ -11,7 +11,8 @@ from typing import Any
 from tfbias.cli.console import complain, show_warning
 from tfbias.errors import InputError
 from tfbias.results import Result
-from tfbias.subtitles import as_srt, as_vtt
+from tfbias.runtime.staging import staged
+from tfbias.text.subtitles import as_srt, as_vtt
 
 Recognize = Callable[[Any], Result]
 
@@ -66,39 +67,38 @@ def write_results(
     """
     status, recognize = 0, None
     for name in inputs:
+        content = None
         try:
             content = read(name)
+            recognize = recognize or start()
+            _write(args, name, recognize(content))
         except InputError as error:
-            complain(error)
+            if content is not None and recognize is None:
+                raise  # It could not start, which is no fault of this input.
+            complain(error if name in str(error) else f"{name}: {error}")
             status = 1
             # Later lines must still pair up with their inputs.
             failures = {"text": "\n", "json": _json_line({"file": name, "error": str(error)})}
             if args.output_dir is None and len(inputs) > 1:
                 print(failures[args.format], end="", flush=True)
-            continue
-        recognize = recognize or start()
-        result = recognize(content)
-        if not getattr(result, "reached_final", True):
-            show_warning(f"{name}: no path reached the graph's end; this is the best partial one")
-        text = _formatted(args, name, result)
-        if args.output_dir is None:
-            print(text, end="", flush=True)
-        else:
-            write_whole(_target(args, name), text)
     return status
+
+
+def _write(args: argparse.Namespace, name: str, result: Result) -> None:
+    if not getattr(result, "reached_final", True):
+        show_warning(f"{name}: no path reached the graph's end; this is the best partial one")
+    if args.output_dir is None:
+        print(_formatted(args, name, result), end="", flush=True)
+    else:
+        write_whole(_target(args, name), _formatted(args, name, result))
 
 
 def write_whole(path: Path, text: str) -> None:
     """Writes a file that is never seen half-written."""
-    draft = path.with_name(f".{path.name}.part")
-    try:
+    if path.is_dir():
+        raise InputError(f"cannot write {path}, which is a folder; give another path")
+    with staged(path) as draft:
         draft.write_text(text, encoding="utf-8", errors="backslashreplace")
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written: {error.strerror}") from None
-    finally:
-        if draft.exists():
-            draft.unlink()
 
 
 def _formatted(args: argparse.Namespace, name: str, result: Result) -> str:
@@ -107,7 +107,7 @@ def _formatted(args: argparse.Namespace, name: str, result: Result) -> str:
     if args.format == "text":
         return f"{result.tagged() if args.tags else result.text}\n"
     fields = {"file": name, **dataclasses.asdict(dataclasses.replace(result, nbest=[]))}
-    fields["nbest"] = [{"text": reading.text, "score": reading.score} for reading in result.nbest]
+    fields["nbest"] = [{"text": entry.text, "score": entry.score} for entry in result.nbest]
     return _json_line({**fields, "tagged": result.tagged()} if args.tags else fields)
 
 

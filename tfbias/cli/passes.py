@@ -5,15 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import tfbias
-from tfbias.cli import arguments, graph_arguments, output
-from tfbias.cli.console import import_tensorflow
+from tfbias.cli import arguments, output, wfst_arguments
 from tfbias.results import Result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_phrases(parser)
     arguments.add_search(parser)
-    graph_arguments.add_graph(parser, with_ngrams=True)
+    wfst_arguments.add_graph(parser, with_ngrams=True)
     group = parser.add_argument_group("recovery by sound")
     group.add_argument(
         "--recover",
@@ -33,15 +32,12 @@ def starter(
 ) -> Callable[[], output.Recognize]:
     """Reads the lists now, and leaves the slow start for later.
 
-    Args:
-        args: The flags.
-        load: Gives a decoder, and a function of an input and a compiled list.
+    `load` gives a decoder, and a function of an input and a compiled list.
     """
-    phrases, ngrams = arguments.phrases_of(args), graph_arguments.ngrams_of(args)
+    phrases, ngrams = arguments.phrases_of(args), wfst_arguments.ngrams_of(args)
     recover = _second_pass(args, phrases)
 
     def start() -> output.Recognize:
-        import_tensorflow()
         decoder, first_pass = load()
         compiled = decoder.compile(phrases, **ngrams)
         return lambda content: recover(first_pass(content, compiled))

@@ -7,7 +7,7 @@ from tfbias.cli.arguments import add_encoding
 from tfbias.errors import InputError
 from tfbias.evaluation import ErrorCounts, WordErrors, count_errors
 from tfbias.evaluation.transcript_files import Transcript, read_transcripts
-from tfbias.text.files import line_error
+from tfbias.text.files import at_line, line_error
 from tfbias.text.phrase_files import read_phrases
 
 _IDS_SHOWN = 5
@@ -47,10 +47,8 @@ def run(args: argparse.Namespace) -> int:
         if biased_words is None and has_lists:
             problem = "other lines list their biased words and this one does not; write [] for none"
             raise line_error(args.refs, reference.line, problem)
-        try:
+        with at_line(args.refs, reference.line):
             counts += count_errors(reference.text, hypotheses[name].text, biased_words or ())
-        except InputError as error:
-            raise line_error(args.refs, reference.line, error) from None
     if not counts.total.words:
         raise InputError(f"{args.refs} has no words; write an id, a tab and the text on each line")
 

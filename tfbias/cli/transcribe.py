@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
 
     start = passes.starter(args, load)
 
-    from tfbias.models.audio import read_audio
+    from tfbias.audio.reading import read_audio
 
     model_arguments.check(args)
     return output.write_results(args, args.audio, read_audio, start)

@@ -3,8 +3,7 @@
 import argparse
 
 from tfbias.cli import evaluate
-from tfbias.options import Options
-from tfbias.text.phrase import MAX_STRENGTH
+from tfbias.options import MAX_STRENGTH, Options
 
 DEFAULT_BOOSTS = "0.25,0.5,0.75,1,1.25,1.5,2,3"
 

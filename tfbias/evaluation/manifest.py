@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.errors import InputError
-from tfbias.models.audio import SAMPLE_RATE
-from tfbias.text.files import FilePath, excerpt, line_error, read_text
+from tfbias.text.files import FilePath, at_line, excerpt, read_text
 from tfbias.text.phrase import Phrase
 
 _EXAMPLE = '{"audio_filepath": "call.wav", "text": "call Zoë"}'
@@ -69,10 +69,8 @@ def read_manifest(path: FilePath, encoding: str | None = None) -> list[Utterance
     utterances = []
     for number, line in enumerate(text.split("\n"), 1):
         if line.strip():
-            try:
+            with at_line(path, number):
                 utterances.append(_utterance(number, _parsed(line.strip()), folder))
-            except InputError as error:
-                raise line_error(path, number, error) from None
     if not utterances:
         raise InputError(f"{path} has no utterances; write a line such as {_EXAMPLE} for each")
     return utterances

@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-import tfbias
 from tfbias.evaluation import summary
 from tfbias.evaluation.alignment import align
 from tfbias.evaluation.chart import Point, curve
 from tfbias.evaluation.comparison import Change, Comparison, Trial
 from tfbias.evaluation.words import scored_words
+from tfbias.version import __version__
 
 MAX_ROWS = 500
 
@@ -60,7 +60,7 @@ def as_html(comparison: Comparison, title: str, settings: str) -> str:
             body += [*_heading(heading, len(items)), _items(items[:MAX_ROWS])]
     head = (
         '<meta charset="utf-8"/><meta name="viewport" content="width=device-width"/>'
-        f'<meta name="generator" content="tfbias {tfbias.__version__}"/>'
+        f'<meta name="generator" content="tfbias {__version__}"/>'
         f"{_tag('title', title)}<style>{_STYLE}</style>"
     )
     lines = ["<!DOCTYPE html>", f'<html lang="en"><head>{head}</head><body>', *body]

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from tfbias.errors import InputError
-from tfbias.text.files import FilePath, excerpt, line_error, read_text
+from tfbias.text.files import FilePath, at_line, excerpt, line_error, read_text
 
 _ID_HEADER = re.compile(r"(utt(erance)?|file|audio)?[ _-]?(id|key|name)|utt(erance)?|file|audio")
 _TEXT_HEADER = re.compile(r"text|sentence|transcript(ion)?|ref(erence)?|hyp(othesis)?")
@@ -34,11 +34,9 @@ def read_transcripts(path: FilePath, encoding: str | None = None) -> dict[str, T
         del lines[0]
     transcripts: dict[str, Transcript] = {}
     for number, line in lines:
-        try:
+        with at_line(path, number):
             name, *cells = _split_at_tabs(line) if has_tabs else _split_at_space(line)
             transcript = Transcript(number, cells[0] if cells else "", _biased_words(cells[1:]))
-        except InputError as error:
-            raise line_error(path, number, error) from None
         if name in transcripts:
             problem = f"id {name!r} is also on line {transcripts[name].line}; keep one of them"
             raise line_error(path, number, problem)

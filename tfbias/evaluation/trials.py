@@ -1,8 +1,8 @@
 """Decodes each utterance of a manifest without its list and at several boosts."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from tfbias.errors import InputError, SkippedPhraseWarning
 from tfbias.evaluation.comparison import Comparison, Trial
@@ -12,30 +12,18 @@ from tfbias.results import Result
 from tfbias.text.phrase import Phrase, Prefix
 
 
-class Listener(Protocol):
-    """A `Recognizer`, or anything else that can search one input many times."""
-
-    def compile(self, phrases: Any) -> Any:
-        """Gives `CompiledPhrases`."""
-
-    def listen(self, inputs: Any, /) -> Callable[[Any, float], Result]:
-        """Gives a function of compiled phrases and a boost."""
-
-
 class Trials:
     """Gathers a `Comparison` an utterance at a time, keeping only transcripts and counts."""
 
-    def __init__(
-        self, listener: Listener, phrases: Sequence[Phrase | Prefix], boosts: Iterable[float]
-    ) -> None:
-        self._listener, self._phrases, self._boosts = listener, phrases, sorted(set(boosts))
-        self._no_list, self._shared = listener.compile([]), listener.compile(phrases)
+    def __init__(self, decoder: Any, phrases: Sequence[Phrase | Prefix], boosts: Any) -> None:
+        self._compile, self._phrases, self._boosts = decoder.compile, phrases, sorted(set(boosts))
+        self._no_list, self._shared = decoder.compile([]), decoder.compile(phrases)
         self._scored = ScoredList.of(phrases)
         self._skipped = dict.fromkeys(self._shared.skipped)
         self._outcomes: dict[Utterance, list[Outcome]] = {}
 
-    def add(self, utterance: Utterance, inputs: Any) -> None:
-        """Scores an utterance in every trial or, on an `InputError`, in none."""
+    def add(self, utterance: Utterance, search: Callable[[Any, float], Result]) -> None:
+        """Scores a `search` of a list and a boost in all trials or, on an `InputError`, in none."""
         if utterance.text is None:
             raise InputError("text is missing; give what was said")
         compiled, scored = self._shared, self._scored
@@ -43,11 +31,10 @@ class Trials:
             # `skipped` names them once, however many lines have them.
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SkippedPhraseWarning)
-                compiled = self._listener.compile([*self._phrases, *utterance.phrases])
+                compiled = self._compile([*self._phrases, *utterance.phrases])
             scored |= ScoredList.of(utterance.phrases)
             self._skipped.update(dict.fromkeys(compiled.skipped))
 
-        search = self._listener.listen(inputs)
         settings = [(self._no_list, 0.0), *((compiled, boost) for boost in self._boosts)]
         texts = [search(*setting).text for setting in settings]
         outcomes = {text: scored.score(utterance.text, text) for text in set(texts)}

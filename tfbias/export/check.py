@@ -6,15 +6,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-import tensorflow as tf
 
+from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.errors import ExportError, SkippedPhraseWarning
-from tfbias.export.engines import Engine
+from tfbias.export.engine import Engine
 from tfbias.export.signatures import WITH_MEMORY, WITH_PREFIXES
-from tfbias.export.source import Source
 from tfbias.export.status import Status
 from tfbias.matching.phrase_index import strings_as_tensors
-from tfbias.models.audio import SAMPLE_RATE
+from tfbias.models.speech_model import try_front_end
 from tfbias.results import Result
 
 _FRAMES = 40
@@ -29,12 +28,19 @@ def check_export(
     """Raises `ExportError` unless the signatures of these `names` agree with the library."""
     source, decoder = engine.source, engine.source.decoder
     given = _probe(engine)
+
+    def frames_for(phrases: list[str]) -> np.ndarray:
+        if source.model is None:
+            return given
+        listed = strings_as_tensors(phrases)
+        return try_front_end(source.model.with_list(listed, source.memory_strength), given)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SkippedPhraseWarning)
         # A word that was heard, in another case, shows whether the list reaches the result.
-        heard = [word.text for word in decoder._decode(_frames(source, given, []), None).words]
+        heard = [word.text for word in decoder._decode(frames_for([]), None).words]
         phrases = [[*heard, "a"][0][:6].swapcase()]
-        frames = _frames(source, given, phrases)
+        frames = frames_for(phrases)
         expected = decoder._decode(frames, phrases)
 
     utterance = {source.input_name: given, "lengths": len(given)}
@@ -65,20 +71,11 @@ def check_export(
 def _probe(engine: Engine) -> np.ndarray:
     """A seeded input for the export."""
     source, generator = engine.source, np.random.default_rng(0)
-    if source.front_end is None:
-        shape = (min(_FRAMES, engine.max_length), source.width)
+    if source.model is None:
+        shape = (min(_FRAMES, engine.max_length), source.decoder.input_size)
         return generator.normal(0, 4 if source.decodes_scores else 1, shape).astype(np.float32)
     audio = generator.normal(0, 0.1, SAMPLE_RATE) * np.sin(np.arange(SAMPLE_RATE) / 500)
     return audio.astype(np.float32)
-
-
-def _frames(source: Source, given: np.ndarray, phrases: list[str]) -> np.ndarray:
-    """The frames `[T, D]` that the decoder gets from an export's input."""
-    front_end = source.front_end_for(strings_as_tensors(phrases), source.memory_strength)
-    if front_end is None:
-        return given
-    frames, length = front_end(tf.constant(given), tf.constant(len(given)))
-    return np.asarray(frames, np.float32)[: int(length)]
 
 
 def _streamed(

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from tfbias.errors import InputError
-from tfbias.staging import unwritable
+from tfbias.runtime.staging import unwritable
 
 ABOUT_FILE = "assets.extra/tfbias.json"
 

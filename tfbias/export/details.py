@@ -2,8 +2,8 @@
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.export.lines import selected, spans_as_lines
+from tfbias.runtime import ops
 from tfbias.search.transcript import Transcript
 from tfbias.text.folding import UNSPACED_MARKS, UNSPACED_RANGES
 from tfbias.text.spelling import SPACE, decode_utf8
@@ -55,16 +55,11 @@ def alternatives(texts: tf.Tensor, scores: tf.Tensor, is_usable: tf.Tensor) -> d
 def _opens_word(text: tf.Tensor) -> tf.Tensor:
     """Which bytes `[C]` begin a word. In a script without spaces, each character does."""
     code_point, width = decode_utf8(text)
-
-    def is_in(ranges: tuple[tuple[int, int], ...]) -> tf.Tensor:
-        lows, highs = zip(*ranges, strict=True)
-        column = tf.expand_dims(code_point, 1)
-        return tf.reduce_any((column >= list(lows)) & (column <= list(highs)), 1)
-
-    is_unspaced = is_in(UNSPACED_RANGES)
+    is_unspaced = ops.lies_in(code_point, UNSPACED_RANGES)
     byte = ops.indices_of(text)
     follows_unspaced = (
         ops.place(tf.ones_like(text), byte + width, is_unspaced, ops.size_of(text)) > 0
     )
-    is_new = tf.where(follows_unspaced, ops.as_int(~is_in(UNSPACED_MARKS)), ops.as_int(is_unspaced))
+    is_mark = ops.lies_in(code_point, UNSPACED_MARKS)
+    is_new = tf.where(follows_unspaced, ops.as_int(~is_mark), ops.as_int(is_unspaced))
     return (text > SPACE) & ((ops.shifted(text, 1) <= SPACE) | (is_new > 0))

@@ -4,19 +4,18 @@ import os
 from pathlib import Path
 from typing import Any
 
-import tfbias
-from tfbias import ops
 from tfbias.errors import InputError
 from tfbias.export import saved_model, tflite
 from tfbias.export.check import check_export
 from tfbias.export.destination import check_destination
-from tfbias.export.engines import Engine, engine_for
+from tfbias.export.engine import Engine
 from tfbias.export.settings import FORMAT_VERSION, SIGNATURE_GROUPS, Settings
 from tfbias.export.signatures import Signature, Signatures
 from tfbias.export.source import Source
 from tfbias.export.streaming import StreamSignatures
-from tfbias.search.beam import BeamSearch
-from tfbias.staging import staged
+from tfbias.runtime import ops
+from tfbias.runtime.staging import staged
+from tfbias.version import __version__
 
 
 def export_model(
@@ -45,19 +44,14 @@ def export_model(
     check_destination(Path(path), chosen.to)
     source = Source.of(recognizer, model)
     groups = _groups(source, chosen)
-    if chosen.int8 and source.decodes_scores and source.front_end is None:
+    if chosen.int8 and source.decodes_scores and source.model is None:
         raise InputError("int8 is for a model's weights, and a CTC decoder has none; leave it out")
-    if source.graph.matcher.uses_string_ops and (chosen.to == "tflite" or chosen.xla or chosen.tpu):
-        raise InputError(
-            f"{type(source.graph.matcher).__name__} needs string ops, which TFLite and XLA lack; "
-            "export a SavedModel without xla and tpu, or use matcher='kmp'"
-        )
     if chosen.tf_text:
         tflite.tensorflow_text()
 
     with staged(Path(path)) as scratch:
         with ops.tracing_for_tflite(chosen.to == "tflite"):
-            engine = engine_for(source, chosen)
+            engine = Engine(source, chosen)
         signatures = _signatures(engine, groups)
         about = _about(engine)
         if chosen.to == "tflite":
@@ -70,8 +64,7 @@ def export_model(
 
 
 def _groups(source: Source, settings: Settings) -> set[str]:
-    can_stream = isinstance(source.graph.search, BeamSearch) and source.front_end is None
-    can_stream &= source.decoder.options.nbest == 1 and not settings.tpu
+    can_stream = source.graph.search.can_stream and source.model is None and not settings.tpu
     if settings.signatures is None:
         return set(SIGNATURE_GROUPS) - (set() if can_stream else {"streaming"})
     if "streaming" not in settings.signatures:
@@ -100,12 +93,12 @@ def _about(engine: Engine) -> dict[str, Any]:
     decoder = engine.source.decoder
     return {
         "format_version": FORMAT_VERSION,
-        "tfbias_version": tfbias.__version__,
+        "tfbias_version": __version__,
         "input": engine.source.input_name,
         "matcher": type(engine.source.graph.matcher).__name__,
         "beam_size": int(decoder.options.beam_size),
         "boost": float(decoder.options.boost),
-        "memory_strength": engine.source.remembering and engine.source.memory_strength,
+        "memory_strength": engine.source.memory_strength,
         "nbest": int(decoder.options.nbest),
         "frame_seconds": float(decoder.options.frame_seconds),
         "with_prefixes": engine.has_prefixes,

@@ -2,7 +2,7 @@
 
 import tensorflow as tf
 
-from tfbias import ops
+from tfbias.runtime import ops
 from tfbias.text.spelling import NEWLINE, SPACE
 
 

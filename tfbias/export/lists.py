@@ -4,11 +4,12 @@ import codecs
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.export.lines import selected, spans_as_lines
 from tfbias.export.status import Status, if_usable, worst
 from tfbias.matching.phrase_index import PhraseIndex, PhraseTensors
-from tfbias.text.phrase import MAX_CATEGORIES, MAX_STRENGTH
+from tfbias.options import MAX_STRENGTH
+from tfbias.runtime import ops
+from tfbias.text.phrase import MAX_CATEGORIES
 from tfbias.text.spelling import NEWLINE, SPACE
 
 TAB = ord("\t")

@@ -10,7 +10,7 @@ from typing import Any
 
 import tensorflow as tf
 
-from tfbias import ops
+from tfbias.runtime import ops
 
 _HEADER = 2
 

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.export.destination import ABOUT_FILE
 from tfbias.export.lines import join_lines
 from tfbias.export.signatures import STRING_LISTS, STRINGS, Signature, Tensors
+from tfbias.runtime import ops
+from tfbias.runtime.runner import traced
 
 _ROWS_AT_ONCE = 8
 _BYTE_STRINGS = [b"", *(bytes([byte]) for byte in range(1, 256))]
@@ -28,12 +29,11 @@ def write(
 def save(folder: Path, signatures: dict[str, Signature], aliases: dict[str, Any]) -> None:
     """Saves signatures as they are, with whatever variables they read."""
 
-    def traced(signature: Signature) -> Any:
+    def graph_of(signature: Signature) -> Any:
         specs = {n: tf.TensorSpec(s.shape, s.dtype, n) for n, s in signature.inputs.items()}
-        function = tf.function(lambda **inputs: signature.function(inputs), autograph=False)
-        return function.get_concrete_function(**specs)
+        return traced(lambda **inputs: signature.function(inputs), **specs)
 
-    functions = {name: traced(signature) for name, signature in signatures.items()}
+    functions = {name: graph_of(signature) for name, signature in signatures.items()}
     root = tf.Module()
     root.weights = list({v.ref(): v for f in functions.values() for v in f.variables}.values())
     options = tf.saved_model.SaveOptions(
@@ -65,7 +65,7 @@ def _batched(signature: Signature) -> Signature:
         return {name: _with_strings(name, value) for name, value in outputs.items()}
 
     def of_batch(inputs: Tensors) -> Tensors:
-        traced = tf.function(of_row, autograph=False).get_concrete_function(specs)
+        graph = traced(of_row, specs)
         sizes = tf.stack([tf.shape(values)[0] for values in inputs.values()])
         check = tf.Assert(
             tf.reduce_all(tf.equal(sizes, sizes[0])),
@@ -74,9 +74,9 @@ def _batched(signature: Signature) -> Signature:
         with tf.control_dependencies([check]):
             rows = tf.range(sizes[0])
         outputs = tf.map_fn(
-            lambda row: traced({name: values[row] for name, values in inputs.items()}),
+            lambda row: graph({name: values[row] for name, values in inputs.items()}),
             rows,
-            fn_output_signature={n: _row_spec(v) for n, v in traced.structured_outputs.items()},
+            fn_output_signature={n: _row_spec(v) for n, v in graph.structured_outputs.items()},
             parallel_iterations=_ROWS_AT_ONCE,
         )
         return {

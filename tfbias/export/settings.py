@@ -2,11 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 from tfbias.errors import InputError
-from tfbias.options import check_count
+from tfbias.options import check_count, check_names, check_number
 from tfbias.text.phrase import MAX_PHRASES
 
 # It rises when a signature or an opaque tensor changes its meaning.
@@ -64,25 +63,16 @@ class Settings:
             )
         if self.with_prefixes and self.signatures is not None and not groups:
             raise InputError("with_prefixes needs a further signature; add detailed or compiled")
-        self._check_tpu_sizes()
-
-    @classmethod
-    def from_keywords(cls, **keywords: Any) -> "Settings":
-        for name in keywords.keys() - cls.__dataclass_fields__.keys():
-            raise InputError(
-                f"{name} is no setting; choose from {', '.join(cls.__dataclass_fields__)}. "
-                "Options of the search go to the decoder"
-            )
-        return cls(**keywords)
-
-    def _check_tpu_sizes(self) -> None:
         for name in ("max_seconds", "max_phrases"):
             if getattr(self, name) is not None and not self.tpu:
                 raise InputError(f"{name} is only for tpu; leave it out, as other sizes are free")
         if self.max_phrases is not None:
             check_count(self.max_phrases, "max_phrases", MAX_PHRASES)
-        seconds = TPU_SECONDS if self.max_seconds is None else self.max_seconds
-        if not isinstance(seconds, Real) or not 1 <= float(seconds) <= _LONGEST_TPU_SECONDS:
-            raise InputError(
-                f"max_seconds is {seconds!r}; give a number from 1 to {_LONGEST_TPU_SECONDS}"
-            )
+        if self.max_seconds is not None:
+            check_number(self.max_seconds, "max_seconds", 1, _LONGEST_TPU_SECONDS)
+
+    @classmethod
+    def from_keywords(cls, **keywords: Any) -> "Settings":
+        advice = ". Options of the search go to the decoder"
+        check_names(keywords, cls.__dataclass_fields__, "setting", advice)
+        return cls(**keywords)

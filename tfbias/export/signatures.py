@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import tensorflow as tf
 
 from tfbias.export import details, lists, packing
-from tfbias.export.engines import Decoded, Engine, Strengths
+from tfbias.export.engine import Decoded, Engine, Strengths
 from tfbias.export.settings import FORMAT_VERSION
 from tfbias.export.status import Status, if_usable, worst
 from tfbias.export.values import check_boost
@@ -63,7 +63,7 @@ class Signatures:
     def detailed(self) -> dict[str, Signature]:
         inputs = {**self.utterance, **BOOST}
         signatures = self._taking_a_list("detailed", self._detailed, inputs)
-        if self.source.remembering is not None:
+        if self.source.memory_strength is not None:
             inputs["memory_strength"] = tf.TensorSpec([])
             signatures |= self._taking_a_list(WITH_MEMORY, self._detailed, inputs)
         return signatures
@@ -125,7 +125,7 @@ class Signatures:
         frames, length = inputs[self.source.input_name], inputs["lengths"]
         boost, boost_status = check_boost(inputs["boost"])
         status = worst(status, boost_status, self.engine.length_status(frames, length))
-        strengths = Strengths(boost, tf.constant(self.source.memory_strength, tf.float32))
+        strengths = Strengths(boost, tf.constant(self.source.memory_strength or 0, tf.float32))
         if "memory_strength" in inputs:
             strength, problem = check_boost(inputs["memory_strength"])
             strengths, status = Strengths(boost, strength), worst(status, problem)

@@ -4,12 +4,12 @@ from typing import Any
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.export import details, packing
-from tfbias.export.engines import specs_of
 from tfbias.export.signatures import BOOST, OPAQUE, Signature, Signatures, Tensors, key_of
 from tfbias.export.status import Status, if_usable, worst
 from tfbias.export.values import check_boost
+from tfbias.runtime import ops
+from tfbias.runtime.runner import traced
 from tfbias.search.graph import CompiledTensors
 from tfbias.search.stream import StreamGraph, StreamState
 from tfbias.search.transcript import Transcript
@@ -26,9 +26,8 @@ class StreamSignatures:
         self._offline = offline
         self._engine = offline.engine
         self._stream = StreamGraph(offline.source.graph)
-        start = tf.function(self._stream.start, autograph=False)
-        state = start.get_concrete_function(self._engine.compiled_spec).structured_outputs
-        self._spec = specs_of(state)
+        start = traced(self._stream.start, self._engine.compiled_spec)
+        self._spec = ops.specs_of(start.structured_outputs)
         self._key = key_of([spec.shape.as_list() for spec in tf.nest.flatten(self._spec)])
 
     def all(self) -> dict[str, Signature]:
@@ -50,17 +49,17 @@ class StreamSignatures:
         frames, length = inputs[self._offline.source.input_name], inputs["lengths"]
         status = worst(status, self._engine.length_status(frames, length))
         frames, length, problem = self._engine.frames(frames, if_usable(status, length))
-        state, settled, partial = self._stream.feed(compiled, state, frames, length, boost)
+        state, committed, partial = self._stream.feed(compiled, state, frames, length, boost)
         return self._progress(
-            inputs, self._pack(state, checksum), settled, partial, worst(status, problem)
+            inputs, self._pack(state, checksum), committed, partial, worst(status, problem)
         )
 
     def _switch(self, inputs: Tensors) -> Tensors:
         old, _, state, boost, status = self._resume(inputs)
         new, checksum, problem = self._offline.unpack_list(inputs["new_compiled"])
-        state, settled, partial = self._stream.switch(old, new, state, boost)
+        state, committed, partial = self._stream.switch(old, new, state, boost)
         return self._progress(
-            inputs, self._pack(state, checksum), settled, partial, worst(status, problem)
+            inputs, self._pack(state, checksum), committed, partial, worst(status, problem)
         )
 
     def _finish(self, inputs: Tensors) -> Tensors:
@@ -84,14 +83,14 @@ class StreamSignatures:
         self,
         inputs: Tensors,
         state: tf.Tensor,
-        settled: Transcript,
+        committed: Transcript,
         partial: Transcript,
         status: tf.Tensor,
     ) -> Tensors:
         both, size = ops.joined(state, inputs["state"], [0]), tf.size(state)
         is_fine = tf.equal(status, 0)
         return {
-            **self._describe(settled, status),
+            **self._describe(committed, status),
             "partial": tf.cast(if_usable(status, partial.text), tf.uint8),
             "state": both[tf.where(is_fine, 0, size) : tf.where(is_fine, size, tf.size(both))],
         }

@@ -2,31 +2,31 @@
 
 import json
 import tempfile
-import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import tensorflow as tf
-from tensorflow.core.protobuf.saved_model_pb2 import SavedModel
-from tensorflow.lite.python import schema_py_generated as schema
-from tensorflow.lite.python.convert_phase import ConverterError
-from tensorflow.lite.tools import flatbuffer_utils
+from google.protobuf import descriptor_pool, message_factory
 
-from tfbias.errors import ExportError, InputError
+from tfbias.errors import ExportError, optional_package
 from tfbias.export import saved_model
 from tfbias.export.lines import join_lines
 from tfbias.export.signatures import STRING_LISTS, STRINGS, Signature, Tensors
+from tfbias.runtime import internals, litert
 
 METADATA_NAME = "tfbias"
 
 _TEXT_OP = b"TFText>ByteSplitWithOffsets"
+tensorflow_text = partial(optional_package, "tensorflow_text", "tf_text", "tensorflow-text")
 
 
 def write(
     path: Path, signatures: dict[str, Signature], about: dict[str, Any], int8: bool, tf_text: bool
 ) -> None:
+    flatbuffer_utils = internals.lite_module("tools.flatbuffer_utils")
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         unbatched = {name: _unbatched(each, tf_text) for name, each in signatures.items()}
         saved_model.save(Path(folder), unbatched, {})
@@ -37,7 +37,9 @@ def write(
         converter.optimizations = [tf.lite.Optimize.DEFAULT] if int8 else []
         try:
             model = flatbuffer_utils.convert_bytearray_to_object(converter.convert())
-        except ConverterError as error:
+        except Exception as error:
+            if type(error).__name__ != "ConverterError":  # It has no public name.
+                raise
             raise ExportError(
                 "the model does not convert to TFLite's builtin ops; replace what the converter "
                 f"names, or export to saved_model. It said: {_gist(str(error))}"
@@ -53,36 +55,17 @@ def write(
 
 def load(path: Path, tf_text: bool) -> Callable[..., dict[str, Any]]:
     """A function that calls a signature by name, with the same values as `saved_model.load`."""
-    from tensorflow.lite.python.interpreter import InterpreterWithCustomOps
-
-    registerers = tensorflow_text().tflite_registrar.SELECT_TFTEXT_OPS if tf_text else []
-    with warnings.catch_warnings():
-        # TensorFlow's own interpreter is deprecated, but it needs no further package.
-        warnings.simplefilter("ignore")
-        interpreter = InterpreterWithCustomOps(registerers, model_content=path.read_bytes())
-
-    def as_array(name: str, value: Any, dtype: Any) -> np.ndarray:
-        if name not in STRING_LISTS:
-            return np.asarray(value, dtype)
-        strings = [string.encode() for string in value]
-        return np.array(strings, bytes) if tf_text else np.frombuffer(b"\n".join(strings), dtype)
+    run = litert.load(path, tensorflow_text().tflite_registrar.SELECT_TFTEXT_OPS if tf_text else [])
 
     def call(name: str, **inputs: Any) -> dict[str, Any]:
-        runner = interpreter.get_signature_runner(name)
-        wanted = runner.get_input_details().items()
-        outputs = runner(**{key: as_array(key, inputs[key], it["dtype"]) for key, it in wanted})
+        for key in STRING_LISTS & inputs.keys():
+            strings = [string.encode() for string in inputs[key]]
+            inputs[key] = strings if tf_text else list(b"\n".join(strings))
+        outputs = run(name, **inputs)
         texts = {key: outputs[key].tobytes().rstrip(b"\0") for key in STRINGS & outputs.keys()}
         return {**outputs, **texts}
 
     return call
-
-
-def tensorflow_text() -> Any:
-    try:
-        import tensorflow_text
-    except ImportError:
-        raise InputError("tf_text needs a package; run `pip install tensorflow-text`") from None
-    return tensorflow_text
 
 
 def _unbatched(signature: Signature, tf_text: bool) -> Signature:
@@ -108,7 +91,8 @@ def _as_lines(strings: tf.Tensor) -> tf.Tensor:
 
 def _drop_shape_checks(path: Path) -> None:
     """TFLite has no such op, and the converter removes only those that it can prove."""
-    saved = SavedModel.FromString(path.read_bytes())
+    kind = descriptor_pool.Default().FindMessageTypeByName("tensorflow.SavedModel")
+    saved = message_factory.GetMessageClass(kind).FromString(path.read_bytes())
     for function in saved.meta_graphs[0].graph_def.library.function:
         for node in function.node_def:
             if node.op == "EnsureShape":
@@ -138,6 +122,7 @@ def _drop_inner_names(model: Any) -> None:
 
 
 def _add_metadata(model: Any, content: bytes) -> None:
+    schema = internals.lite_module("python.schema_py_generated")
     buffer, entry = schema.BufferT(), schema.MetadataT()
     buffer.data = np.frombuffer(content, np.uint8)
     entry.name, entry.buffer = METADATA_NAME, len(model.buffers)

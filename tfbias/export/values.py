@@ -5,9 +5,9 @@ Every test is a comparison that NaN fails, on sums: runtimes disagree on the max
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.export.status import Status, if_usable, worst
-from tfbias.text.phrase import MAX_STRENGTH
+from tfbias.options import MAX_STRENGTH
+from tfbias.runtime import ops
 
 _LARGEST = 3e38
 # Squares of these still add up in float32.

@@ -1,12 +1,12 @@
-"""Failure links over the prefix tree (Aho-Corasick), with the score that each link banks."""
+"""Failure links over the prefix tree (Aho and Corasick 1975), each with an output score."""
 
 from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.prefix_tree import ROOT, PrefixTree
+from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY
 
 
@@ -17,7 +17,7 @@ class Automaton(NamedTuple):
         tree: The phrases.
         symbols: `[S]`, the symbol that leads to each node.
         failure: `[S]`, where to try a symbol for which the node has no child.
-        banked: `[S]`, the reward of the phrases that are left behind on the way there.
+        output_scores: `[S]`, the reward of the phrases that are left behind on the way there.
         potential: `[S]`, the bonus that a hypothesis holds on credit while it is at the node.
         outside: `[]`, the node after a letter that nothing continues with. For whole words it
             is a childless node that only a boundary leaves; otherwise it is the root.
@@ -26,12 +26,12 @@ class Automaton(NamedTuple):
     tree: PrefixTree
     symbols: tf.Tensor
     failure: tf.Tensor
-    banked: tf.Tensor
+    output_scores: tf.Tensor
     potential: tf.Tensor
     outside: tf.Tensor
 
     def follow(self, node: tf.Tensor, symbol: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """The node `[...]` after a symbol `[...]`, and the reward `[...]` banked on the way.
+        """The node `[...]` after a symbol `[...]`, and the reward `[...]` collected on the way.
 
         A negative symbol, or a second boundary in a row, stays at the node.
         """
@@ -42,7 +42,7 @@ class Automaton(NamedTuple):
         symbol = tf.maximum(symbol, 0)
 
         def attempt(at: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
-            node, banked, pending = at
+            node, output_scores, pending = at
             child = self.tree.child(node, symbol)
             fails = pending & tf.equal(child, ROOT)
             failure = tf.gather(self.failure, node)
@@ -53,7 +53,7 @@ class Automaton(NamedTuple):
             fallback = tf.where(retries, failure, tf.where(restarts, first, unmatched))
             return (
                 tf.where(fails, fallback, tf.where(pending, child, node)),
-                banked + tf.where(fails, tf.gather(self.banked, node), 0.0),
+                output_scores + tf.where(fails, tf.gather(self.output_scores, node), 0.0),
                 fails & retries,
             )
 
@@ -75,30 +75,30 @@ def link_failures(
     lines, node_at = index.lines, index.tree.node_at
 
     def link(at: tuple[Any, Any, Any, Any]) -> tuple[Any, Any, Any, Any]:
-        depth, failure, banked, potential = at
+        depth, failure, output_scores, potential = at
         node = tf.where(depth < lines.lengths, lines.starts + depth, ROOT)
         is_open = (
             (node > ROOT) & tf.equal(tf.gather(node_at, node), node) & ~tf.gather(closed, node)
         )
         parent = ops.take(node_at, node - 1)
 
-        so_far = automaton._replace(failure=failure, banked=banked)
+        so_far = automaton._replace(failure=failure, output_scores=output_scores)
         symbol = tf.where(is_open, tf.gather(lines.symbols, node), -1)
         suffix, gain = so_far.follow(tf.gather(failure, parent), symbol)
-        gain += tf.gather(banked, parent)
+        gain += tf.gather(output_scores, parent)
 
-        # Credit is for the better of two futures: the match goes on, or it fails here.
+        # Credit is for the better of two outcomes: the match goes on, or it fails here.
         credit = tf.gather(potential, node)
         if_failed = gain + tf.gather(potential, suffix)
         best = tf.where(credit > 0, tf.maximum(credit, if_failed), if_failed)
         return (
             depth + 1,
             ops.add_at(failure, node, suffix - tf.gather(failure, node), is_open),
-            ops.add_at(banked, node, gain, is_open),
+            ops.add_at(output_scores, node, gain, is_open),
             ops.add_at(potential, node, best - credit, is_open),
         )
 
     longest = tf.reduce_max(lines.lengths)
-    start = (first_depth, automaton.failure, automaton.banked, automaton.potential)
-    _, failure, banked, potential = ops.loop(lambda at: at[0] < longest, link, start)
-    return automaton._replace(failure=failure, banked=banked, potential=potential)
+    start = (first_depth, automaton.failure, automaton.output_scores, automaton.potential)
+    _, failure, output_scores, potential = ops.loop(lambda at: at[0] < longest, link, start)
+    return automaton._replace(failure=failure, output_scores=output_scores, potential=potential)

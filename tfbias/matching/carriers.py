@@ -1,4 +1,4 @@
-"""Carrier prefixes: after "call", a contact earns λ times its bonus.
+"""Carrier prefixes (the KMP paper's section 2.4): after "call", a name earns λ times its bonus.
 
 The C prefixes have an automaton of their own. When one ends, a second copy of the matcher starts
 afresh and adds λ - 1 times its bonuses, for as long as the text spells a phrase that the prefix
@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.matching.automaton import Automaton, link_failures
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.prefix_tree import ROOT, PrefixTree, build_tree
+from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, FOREIGN, NOTHING
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfbias import ops
+from tfbias.runtime import ops
 
 LARGEST_VALUE = 31
 _BITS = 15

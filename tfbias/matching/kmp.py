@@ -1,14 +1,14 @@
-"""The paper's matcher: dense arithmetic over all phrases."""
+"""Algorithms 1, 2 and 4 of the KMP paper (see `kmp_layers`) on characters, over all phrases."""
 
 from typing import Any, NamedTuple
 
 import keras
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.matching.kmp_layers import PADDING, FailureTable, KMPBonus, KMPForward
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, NOTHING
 from tfbias.text.phrase import MAX_PHRASE_BYTES
 from tfbias.text.vocabulary import Vocabulary

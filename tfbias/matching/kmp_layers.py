@@ -8,14 +8,14 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from tfbias import ops
+from tfbias.runtime import ops
 
 PADDING = -1
 
 
 @keras.saving.register_keras_serializable("tfbias")
 class FailureTable(keras.layers.Layer):
-    """Where matching resumes after a mismatch at each index; -1 means at the next token.
+    """Algorithm 4: where matching resumes after a mismatch at each index; -1 is the next token.
 
     >>> FailureTable()(tf.constant([[0, 1, 0, 2, 0, 1, 0, 1, 0]])).numpy().tolist()
     [[-1, 0, -1, 1, -1, 0, -1, 3, -1]]
@@ -47,7 +47,7 @@ class FailureTable(keras.layers.Layer):
 
 @keras.saving.register_keras_serializable("tfbias")
 class KMPForward(keras.layers.Layer):
-    """How much of each pattern is matched after one more token."""
+    """Algorithm 1: how much of each pattern is matched after one more token."""
 
     def call(
         self, patterns: tf.Tensor, failure: tf.Tensor, matched: tf.Tensor, tokens: tf.Tensor
@@ -77,7 +77,7 @@ class KMPForward(keras.layers.Layer):
 
 @keras.saving.register_keras_serializable("tfbias")
 class KMPBonus(keras.layers.Layer):
-    """The change in the best partial match's score. A full match keeps it and restarts all.
+    """Algorithm 2: the change in the best match's score. A full match keeps it and restarts all.
 
     Args:
         delta: The bonus for each matched token.

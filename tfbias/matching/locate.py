@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.prefix_tree import ROOT
+from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, FOREIGN, Alphabet
 from tfbias.text.spelling import SPACE, spell_text
 

@@ -5,12 +5,12 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.errors import InputError
 from tfbias.matching.carriers import CarrierTables, carrier_consume, carrier_start, carrier_tables
 from tfbias.matching.phrase_index import PhraseIndex, index_phrases
+from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, FOREIGN, NOTHING, alphabet_of
-from tfbias.text.vocabulary import Vocabulary
+from tfbias.text.vocabulary import Vocabulary, check_vocabulary
 
 CONFIG_VERSION = 1
 
@@ -29,11 +29,7 @@ class Matcher(keras.layers.Layer):
     uses_string_ops = False
 
     def __init__(self, vocabulary: Vocabulary, **kwargs: Any) -> None:
-        if not isinstance(vocabulary, Vocabulary):
-            raise InputError(
-                f"vocabulary is a {type(vocabulary).__name__}; give tfbias.Vocabulary(tokens) "
-                "or tfbias.Vocabulary.from_file(path)"
-            )
+        check_vocabulary(vocabulary)
         super().__init__(**kwargs)
         self.vocabulary = vocabulary
         self.alphabet = alphabet_of(vocabulary)

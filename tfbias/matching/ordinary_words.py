@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.errors import InputError
 from tfbias.matching.hash_table import LARGEST_VALUE, HashTable
+from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, NOTHING, Alphabet, alphabet_of
 from tfbias.text.vocabulary import Vocabulary
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.errors import InputError
 from tfbias.matching.prefix_tree import PrefixTree, build_tree
+from tfbias.runtime import ops
 from tfbias.text.alphabet import Alphabet
 from tfbias.text.spelling import SpelledLines, spell_lines
 

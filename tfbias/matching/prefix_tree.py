@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops
+from tfbias.runtime import ops
 from tfbias.text.spelling import SpelledLines
 
 # The boundary that opens the spelled list. It is nobody's child, so it also stands for "no child".

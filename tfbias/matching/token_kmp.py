@@ -1,4 +1,4 @@
-"""The paper's matcher as the paper runs it: on the ids of word pieces."""
+"""Algorithms 1, 2 and 4 of the KMP paper (see `kmp_layers`), on its own units: word pieces."""
 
 import base64
 from collections.abc import Callable, Sequence
@@ -9,13 +9,13 @@ import numpy as np
 import sentencepiece
 import tensorflow as tf
 
-from tfbias import ops
-from tfbias.errors import InputError
+from tfbias.errors import InputError, optional_package
 from tfbias.matching.kmp import KMPTables
 from tfbias.matching.kmp_layers import PADDING, FailureTable, KMPBonus, KMPForward
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex, index_phrases
 from tfbias.matching.prefix_tree import build_tree
+from tfbias.runtime import ops
 from tfbias.text.files import FilePath, read_bytes
 from tfbias.text.phrase import MAX_PHRASE_BYTES
 from tfbias.text.spelling import Problem
@@ -164,10 +164,9 @@ def _wordpiece(vocabulary: Vocabulary, tokens: list[str]) -> _Tokenizer:
             "sentencepiece_model, or use matcher='kmp', which needs no tokenizer"
         )
     names = [*tokens, _UNKNOWN]
-    tokenizer = _tensorflow_text().FastWordpieceTokenizer(
-        names, max_bytes_per_word=MAX_PHRASE_BYTES, unknown_token=_UNKNOWN
-    )
-    return tokenizer.tokenize, names
+    limits = {"max_bytes_per_word": MAX_PHRASE_BYTES, "unknown_token": _UNKNOWN}
+    text = optional_package("tensorflow_text", "TokenKMPMatcher", "tensorflow-text")
+    return text.FastWordpieceTokenizer(names, **limits).tokenize, names
 
 
 def _sentencepiece(model: bytes, tokens: list[str]) -> _Tokenizer:
@@ -187,17 +186,6 @@ def _sentencepiece(model: bytes, tokens: list[str]) -> _Tokenizer:
             f"sentencepiece_model lacks {len(foreign):,} of the vocabulary's {len(tokens):,} "
             f"tokens, such as {min(foreign)!r}; give the one that the recognizer was trained with"
         )
-    text = _tensorflow_text()
+    text = optional_package("tensorflow_text", "TokenKMPMatcher", "tensorflow-text")
     # Made inside each graph, the tokenizer leaves a SavedModel no outside resource to track.
     return lambda strings: text.SentencepieceTokenizer(model).tokenize(strings), names
-
-
-def _tensorflow_text() -> Any:
-    try:
-        import tensorflow_text
-    except ImportError:
-        raise InputError(
-            "TokenKMPMatcher needs a package; run `pip install tensorflow-text`, or use "
-            "matcher='kmp', which needs no tokenizer"
-        ) from None
-    return tensorflow_text

@@ -1,16 +1,16 @@
-"""The default matcher: one failure function, shared by all phrases in a prefix tree."""
+"""The default matcher: Aho-Corasick, in which all phrases share one failure function."""
 
 from typing import Any, NamedTuple
 
 import keras
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.matching.automaton import Automaton, link_failures
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.prefix_tree import ROOT
 from tfbias.matching.strength import Strength
+from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, Alphabet
 from tfbias.text.vocabulary import Vocabulary
 
@@ -64,11 +64,11 @@ class TrieMatcher(Matcher):
         self, tables: TrieTables, state: tf.Tensor, symbols: tf.Tensor
     ) -> tuple[tf.Tensor, tf.Tensor]:
         automaton = tables.automaton
-        node, banked = automaton.follow(state, symbols)
+        node, output_scores = automaton.follow(state, symbols)
         credit = tf.gather(automaton.potential, node) - tf.gather(automaton.potential, state)
         if self.paper_delta is not None:
             node = tf.where(tf.gather(tables.restarts, node) > 0, ROOT, node)
-        return banked + credit, node
+        return output_scores + credit, node
 
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "paper_delta": self.paper_delta}
@@ -128,7 +128,7 @@ def _whole_words(alphabet: Alphabet, index: PhraseIndex, strength: Strength) -> 
         tree=tree,
         symbols=lines.symbols,
         failure=tf.where(at_boundary, ROOT, outside),
-        banked=reward,
+        output_scores=reward,
         potential=tf.where(credit > 0, credit, reward),
         outside=outside,
     )

@@ -1,10 +1,8 @@
 """The files of a Hugging Face model, found by its name or in a folder."""
 
-from __future__ import annotations
-
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -16,8 +14,8 @@ from huggingface_hub.utils import validate_repo_id
 from numpy.typing import NDArray
 from safetensors import SafetensorError, safe_open
 
+from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.errors import InputError
-from tfbias.models.audio import SAMPLE_RATE
 
 _EXAMPLE = "facebook/wav2vec2-base-960h"
 
@@ -50,12 +48,15 @@ class Checkpoint:
 
     def require_architecture(self, *supported: str) -> None:
         """Raises `InputError` unless the model is of one of these transformers classes."""
+        if set(supported).isdisjoint(self.config.get("architectures") or ()):
+            raise self.unsupported(supported)
+
+    def unsupported(self, supported: Iterable[str]) -> InputError:
         found = self.config.get("architectures") or ["model of unnamed architecture"]
-        if not any(architecture in supported for architecture in found):
-            raise InputError(
-                f"model {self.name} is a {found[0]}, which is not supported. "
-                f"Use a {' or '.join(supported)} model, such as {_EXAMPLE}."
-            )
+        return InputError(
+            f"model {self.name} is a {found[0]}, which is not supported. "
+            f"Use a {' or '.join(dict.fromkeys(supported))} model, such as {_EXAMPLE}."
+        )
 
     def preprocessor_config(self) -> dict[str, Any]:
         """Returns the feature extractor's settings."""

@@ -1,41 +1,27 @@
 """Audio of any length as one array of scores, computed in overlapping windows."""
 
-from __future__ import annotations
-
 import contextlib
 from collections.abc import Callable, Iterator
-from typing import Protocol
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from tfbias.models.audio import SAMPLE_RATE
+from tfbias.audio.reading import SAMPLE_RATE
+from tfbias.options import frames_in
 
 SINGLE_PASS_SECONDS = 35
 WINDOW_SECONDS = 10  # Longer windows do worse where speakers take turns.
 OVERLAP_SECONDS = 3
-
-_SEAM_FRAMES = 10
-
-
-class FrameModel(Protocol):
-    """A model whose frame `i` starts at sample `i * frame_samples`."""
-
-    vocab_size: int
-    frame_samples: int
-    receptive_samples: int
-
-    @property
-    def score(self) -> Callable[[tf.Tensor], tf.Tensor]:
-        """From `[samples]` to log-probabilities `[frames, V]`."""
+_SEAM_SECONDS = 0.2
 
 
 def score_audio(
-    model: FrameModel, waveform: NDArray[np.float32], progress: bool = False
+    model: Any, waveform: NDArray[np.float32], progress: bool = False
 ) -> NDArray[np.float32]:
-    """Scores a 16 kHz `[samples]` waveform of any length, giving `[frames, V]`.
+    """Scores 16 kHz `[samples]` of any length with a `FrameModel`, giving `[frames, V]`.
 
     With `progress`, audio that takes several windows shows a bar on standard error.
     """
@@ -55,7 +41,7 @@ def progress_bar(samples: int, wanted: bool) -> Iterator[Callable[[tf.Tensor | i
 
 
 def score_windows(
-    model: FrameModel, waveform: tf.Tensor, on_window: Callable[[tf.Tensor], None] | None = None
+    model: Any, waveform: tf.Tensor, on_window: Callable[[tf.Tensor], None] | None = None
 ) -> tf.Tensor:
     """Scores `[samples]`, giving as many frames `[frames, V]` as a single pass would.
 
@@ -64,6 +50,7 @@ def score_windows(
     """
     stride = model.frame_samples
     overlap = OVERLAP_SECONDS * SAMPLE_RATE // stride
+    seam_size = frames_in(_SEAM_SECONDS, stride / SAMPLE_RATE)
     longest_hop = WINDOW_SECONDS * SAMPLE_RATE // stride - overlap
     samples = tf.shape(waveform)[0]
     frames = tf.maximum(samples - model.receptive_samples + stride, 0) // stride
@@ -77,7 +64,7 @@ def score_windows(
         end = (start + hop + overlap - 1) * stride + model.receptive_samples
         end = tf.where(index == count - 1, samples, end)
         window = model.score(waveform[start * stride : end])
-        seam = tf.where(index > 0, _find_seam(scores[start:], window, overlap), 0)
+        seam = tf.where(index > 0, _find_seam(scores[start:], window, overlap, seam_size), 0)
         if on_window is not None:
             on_window(end)
         return index + 1, tf.concat([scores[: start + seam], window[seam:]], 0)
@@ -93,17 +80,17 @@ def score_windows(
     )[1]
 
 
-def _find_seam(earlier: tf.Tensor, later: tf.Tensor, overlap: int) -> tf.Tensor:
+def _find_seam(earlier: tf.Tensor, later: tf.Tensor, overlap: int, size: int) -> tf.Tensor:
     """Returns where to change between two `[frames, V]` scores that start at the same frame.
 
     Two windows can place a letter a frame apart, and a cut just there would drop or double it.
-    So the cut goes where they agree best, within the middle third of the overlap.
+    So the cut goes where they agree best for `size` frames, within the middle third of the overlap.
     """
     # The first window needs no seam and may be short, but a tf.cond here fails to convert.
     earlier, later = (tf.pad(x, [[0, overlap], [0, 0]])[:overlap] for x in (earlier, later))
     disagreement = tf.reduce_sum(tf.abs(tf.exp(earlier) - tf.exp(later)), 1)
     first = overlap // 3
-    around = np.arange(first, 2 * first)[:, None] + np.arange(_SEAM_FRAMES) - _SEAM_FRAMES // 2
+    around = np.arange(first, 2 * first)[:, None] + np.arange(size) - size // 2
     totals = tf.reduce_sum(tf.gather(disagreement, around.astype(np.int32)), 1)
     return first + tf.argmin(totals, output_type=tf.int32)
 

@@ -5,35 +5,17 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 from tfbias.errors import InputError
+from tfbias.recovery import nbest, picture, slf
+from tfbias.recovery.arc import Arc
 from tfbias.text.files import FilePath
-
-
-class Arc(NamedTuple):
-    """A word, or a pause if `word` is "".
-
-    Attributes:
-        source: The node where it starts.
-        target: Where it ends.
-        word: As it is shown, with any punctuation.
-        score: A log-probability in nats. A path's score is the sum.
-        phrase: The listed phrase within `word`, if there is one.
-        heard: If that was recovered, the words that it was recovered from.
-    """
-
-    source: int
-    target: int
-    word: str
-    score: float
-    phrase: str = ""
-    heard: str = ""
 
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
-    """Readings of one utterance as the paths of a graph, from its node `start` to its node `end`.
+    """Hypotheses of one utterance as the paths of a graph, from its node `start` to its node `end`.
 
     Attributes:
         times: Of each node, in seconds.
@@ -58,35 +40,29 @@ class Lattice:
 
     @classmethod
     def from_result(cls, result: Any) -> "Lattice":
-        """The n best readings of any decoder's result, sharing the words that they agree on."""
-        from tfbias.recovery.readings import lattice_of
-
-        return lattice_of(getattr(result, "nbest", None) or [result])
+        """The n-best list of any decoder's result, sharing the words that they agree on."""
+        return cls(*nbest.times_and_arcs(getattr(result, "nbest", None) or [result]))
 
     @classmethod
     def from_export(cls, outputs: Any) -> "Lattice":
         """The same from one utterance's outputs of an export's `detailed` signature."""
-        from tfbias.recovery.readings import lattice_of, readings_of_export
-
-        return lattice_of(readings_of_export(outputs))
+        return cls(*nbest.times_and_arcs(nbest.of_export(outputs)))
 
     @classmethod
     def read_slf(cls, path: FilePath, encoding: str | None = None) -> "Lattice":
         """Reads HTK's Standard Lattice Format, gzipped or not."""
-        from tfbias.recovery.slf import read_slf
-
-        return read_slf(path, encoding)
+        times, arcs = slf.read_slf(path, encoding)
+        try:
+            return cls(times, arcs)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
 
     def to_slf(self) -> str:
-        from tfbias.recovery.slf import as_slf
-
-        return as_slf(self)
+        return slf.as_slf(self.times, self.arcs)
 
     def to_svg(self) -> str:
         """A picture, with the best path in bold and recovered words in colour."""
-        from tfbias.recovery.picture import as_svg
-
-        return as_svg(self)
+        return picture.as_svg(self.times, self.arcs, set(self.best_path()), self.behind_best)
 
     def best_path(self) -> list[Arc]:
         path, node = [], self.start

@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tfbias.recovery.alignment import NEVER, Aligner, Confusion
-from tfbias.recovery.lattice import Arc, Lattice
+from tfbias.recovery.arc import Arc
+from tfbias.recovery.lattice import Lattice
 from tfbias.recovery.names import Names
 from tfbias.recovery.phonemes import Sounds
 from tfbias.recovery.pronouncer import Pronouncer

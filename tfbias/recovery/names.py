@@ -11,7 +11,7 @@ import numpy as np
 from tfbias.errors import SkippedPhraseWarning
 from tfbias.recovery.phonemes import PHONEMES, Sounds
 from tfbias.recovery.pronouncer import Pronouncer
-from tfbias.text.files import excerpt
+from tfbias.text.files import first_of
 from tfbias.text.phrase import Phrase
 
 CONTACT = "contact"
@@ -20,7 +20,6 @@ LONGEST = 48
 # A shorter list counts as so long. Otherwise a lone "Tom" would take every "call mom".
 SHORTEST_LIST = 30
 
-_NAMED_IN_WARNING = 10
 # How often a contact is called by one of its names alone, against its full name.
 _PART_SHARE = 0.3
 
@@ -76,10 +75,9 @@ def report_unpronounced(phrases: Sequence[Phrase], pronouncer: Pronouncer) -> li
     """Warns of the phrases that cannot be recovered, and returns them."""
     lost = list(dict.fromkeys(p.text for p in phrases if not ways_to_say(p, pronouncer)))
     if lost:
-        more = f" and {len(lost) - _NAMED_IN_WARNING:,} more" * (len(lost) > _NAMED_IN_WARNING)
         warnings.warn(
-            f"cannot pronounce {', '.join(map(excerpt, lost[:_NAMED_IN_WARNING]))}{more}; give a "
-            f"spoken form in English letters, or a pronunciation of at most {LONGEST} phonemes",
+            f"cannot pronounce {first_of(lost)}; give a spoken form in English letters, or a "
+            f"pronunciation of at most {LONGEST} phonemes",
             SkippedPhraseWarning,
             stacklevel=3,
         )

@@ -2,20 +2,21 @@
 
 import html
 import re
+from collections.abc import Sequence
+from typing import Any
 
-from tfbias.recovery.lattice import Arc, Lattice
+from tfbias.recovery.arc import Arc
 
 _ROW, _LETTER, _MARGIN = 30, 7.5, 12
 _FEWEST_PIXELS_A_SECOND, _MOST_PIXELS_A_SECOND = 300, 1200
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def as_svg(lattice: Lattice) -> str:
+def as_svg(times: Sequence[float], every: Sequence[Arc], best: set[Arc], behind_best: Any) -> str:
     """The best path is the first row. Each other word shows how many nats it trails that."""
-    best, times = set(lattice.best_path()), lattice.times
     arcs = sorted(
-        (arc for arc in lattice.arcs if arc.word),
-        key=lambda arc: (arc not in best, lattice.behind_best(arc), times[arc.source]),
+        (arc for arc in every if arc.word),
+        key=lambda arc: (arc not in best, behind_best(arc), times[arc.source]),
     )
 
     # Copies of a word at one time are drawn once.
@@ -23,7 +24,7 @@ def as_svg(lattice: Lattice) -> str:
     arcs = [arc for arc in arcs if firsts[arc.word, times[arc.source], times[arc.target]] is arc]
 
     def label(arc: Arc) -> str:
-        return arc.word if arc in best else f"{arc.word} −{lattice.behind_best(arc):.1f}"
+        return arc.word if arc in best else f"{arc.word} −{behind_best(arc):.1f}"
 
     needed = (
         _LETTER * (len(label(arc)) + 1) / max(times[arc.target] - times[arc.source], 1e-3)

@@ -14,10 +14,10 @@ from typing import Any
 
 import wordfreq
 
-from tfbias.errors import InputError
+from tfbias.errors import InputError, optional_package
 from tfbias.recovery.phonemes import Sounds, parse_sounds
 from tfbias.recovery.words import plain_words
-from tfbias.text.files import FilePath, excerpt, line_error
+from tfbias.text.files import FilePath, at_line, excerpt
 from tfbias.text.phrase_files import read_lines
 from tfbias.text.phrase_lines import is_comment
 
@@ -31,13 +31,9 @@ class _English:
     """gruut's lexicon, which comes from CMUdict, its guesser, and wordfreq's frequencies."""
 
     def __init__(self) -> None:
-        try:
-            import gruut_lang_en
-            import panphon  # noqa: F401
-            from gruut.g2p import GraphemesToPhonemes
-        except ImportError:
-            raise InputError("recovery needs an extra: pip install 'tfbias[recovery]'") from None
-        folder = gruut_lang_en.get_lang_dir()
+        names = ("gruut_lang_en", "gruut.g2p", "panphon")
+        english, g2p, _ = (optional_package(name, "recovery", "gruut panphon") for name in names)
+        folder = english.get_lang_dir()
         self.lexicon: dict[str, list[str]] = defaultdict(list)
         address = f"{(folder / 'lexicon.db').as_uri()}?mode=ro"
         with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
@@ -45,7 +41,7 @@ class _English:
                 self.lexicon[word].append(phonemes)
         self.frequencies = wordfreq.get_frequency_dict("en", "large")
         self._guess, self._guessing = (
-            GraphemesToPhonemes(folder / "g2p/model.crf"),
+            g2p.GraphemesToPhonemes(folder / "g2p/model.crf"),
             threading.Lock(),
         )
         self.sounds = functools.lru_cache(maxsize=1 << 17)(self._sounds)
@@ -119,10 +115,8 @@ def _read(path: FilePath, encoding: str | None) -> dict[str, list[Sounds]]:
         word, *sounds = re.split(
             r"\s*[\t=,;]\s*" if re.search("[\t=,;]", line) else " +", line, maxsplit=1
         )
-        try:
+        with at_line(path, number):
             own[_key(re.sub(r"\(\d+\)$", "", word))].append(
                 parse_sounds("".join(sounds).strip('"'))
             )
-        except InputError as error:
-            raise line_error(path, number, error) from None
     return dict(own)

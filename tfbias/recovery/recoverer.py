@@ -1,4 +1,4 @@
-"""Out-of-lattice recovery: tag, slice, match, and insert."""
+"""Out-of-lattice recovery: its paper's tagging (3.2), phoneme (3.3) and hypothesis (3.4) steps."""
 
 import dataclasses
 import re
@@ -9,12 +9,13 @@ import numpy as np
 from tfbias.errors import InputError
 from tfbias.options import check_count
 from tfbias.recovery.alignment import Confusion
-from tfbias.recovery.lattice import Arc, Lattice
+from tfbias.recovery.arc import Arc
+from tfbias.recovery.lattice import Lattice
 from tfbias.recovery.matching import FlatLattice, Found, find_names
 from tfbias.recovery.names import SHORTEST_LIST, Names, report_unpronounced
+from tfbias.recovery.nbest import hypothesis_of
 from tfbias.recovery.patterns import ENGLISH, UNCERTAIN, load_patterns
 from tfbias.recovery.pronouncer import Pronouncer
-from tfbias.recovery.readings import reading_of
 from tfbias.recovery.tagging import Anchor, Slot, Tagger, uncertain_slots
 from tfbias.results import Result
 from tfbias.text.phrase import Phrase
@@ -88,7 +89,7 @@ class Recoverer:
         lattice = self.extend(
             first_pass if isinstance(first_pass, Lattice) else Lattice.from_result(first_pass)
         )
-        best, recovered = reading_of(lattice, lattice.best_path())
+        best, recovered = hypothesis_of(lattice.times, lattice.best_path())
         if isinstance(first_pass, Lattice):
             return Result(**vars(best), skipped=self.skipped, nbest=[best], recovered=recovered)
         if not recovered or best.text == first_pass.text:

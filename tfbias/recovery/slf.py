@@ -5,9 +5,10 @@ import io
 import math
 import re
 import zlib
+from collections.abc import Sequence
 
 from tfbias.errors import InputError
-from tfbias.recovery.lattice import Arc, Lattice
+from tfbias.recovery.arc import Arc
 from tfbias.text.files import MAX_FILE_BYTES, FilePath, excerpt, line_error, read_bytes, read_text
 
 _FIELD = re.compile(r"""\s*(\w+)=(?:"((?:\\.|[^"\\])*)"(?=\s|$)|((?:\\.|[^\s\\])*))""")
@@ -22,17 +23,17 @@ _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 _Fields = dict[str, str]
 
 
-def as_slf(lattice: Lattice) -> str:
+def as_slf(times: Sequence[float], arcs: Sequence[Arc]) -> str:
     """Words are on the links, and each whole score is the link's acoustic one."""
-    lines = ["VERSION=1.0", f"N={len(lattice.times)} L={len(lattice.arcs)}"]
-    lines += [f"I={node} t={time:.6g}" for node, time in enumerate(lattice.times)]
-    for number, arc in enumerate(lattice.arcs):
+    lines = ["VERSION=1.0", f"N={len(times)} L={len(arcs)}"]
+    lines += [f"I={node} t={time:.6g}" for node, time in enumerate(times)]
+    for number, arc in enumerate(arcs):
         word = _escaped(arc.word) or "!NULL"
         lines.append(f"J={number} S={arc.source} E={arc.target} W={word} a={arc.score:.6f}")
     return "\n".join(lines) + "\n"
 
 
-def read_slf(path: FilePath, encoding: str | None) -> Lattice:
+def read_slf(path: FilePath, encoding: str | None) -> tuple[list[float], list[Arc]]:
     """A word on a node ends there. Scores follow `base`, `acscale`, `lmscale` and `wdpenalty`."""
     header: _Fields = {}
     nodes: dict[int, tuple[float, str]] = {}
@@ -70,10 +71,7 @@ def read_slf(path: FilePath, encoding: str | None) -> Lattice:
         raise
     except ValueError as error:
         raise line_error(path, number, error) from None
-    try:
-        return Lattice(times, arcs)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+    return times, arcs
 
 
 def _score(header: _Fields, link: _Fields, word: str) -> float:

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from tfbias.recovery.lattice import Arc, Lattice
+from tfbias.recovery.arc import Arc
+from tfbias.recovery.lattice import Lattice
 from tfbias.recovery.patterns import END, START, Pattern
 from tfbias.recovery.pronouncer import Pronouncer
 from tfbias.recovery.words import plain_words

@@ -1,5 +1,6 @@
 """Beam search for a decoder that writes a token a step and says itself when the text ends."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -7,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.errors import InputError
 from tfbias.options import Options
-from tfbias.search.history import FIRST_TOKEN, History, as_moves, trace_labels
-from tfbias.search.pruning import Bias, Candidates, Context, Pruner, fingerprint
+from tfbias.runtime import ops
+from tfbias.search.history import FIRST_TOKEN, History, as_backpointers, trace_labels
+from tfbias.search.pruning import Bias, Candidates, Context, Pruner, state_hashes
 from tfbias.text.alphabet import BOUNDARY, NOTHING
 
 # From a cache `[K, ...]` and the last tokens `[K]` to logits `[K, V]` and the next cache.
@@ -33,8 +34,8 @@ class Guards:
 
     Attributes:
         token_floor: A token whose log-probability lies further below the best is not tried.
-        slack_bytes: A result is as long as the model's own reading, give or take so many bytes
-        slack_share: and this share of that reading.
+        slack_bytes: A result is as long as the model's own text, give or take so many bytes
+        slack_share: and this share of that text.
         patience: The search goes on while a hypothesis is at most so many nats behind.
         loop_tokens: A hypothesis is cut off when so many tokens in a row repeat themselves.
     """
@@ -46,16 +47,16 @@ class Guards:
     loop_tokens: int = 64
 
 
-class Opening(NamedTuple):
+class InitialState(NamedTuple):
     """Where a search begins."""
 
     cache: Any  # [1, ...]
-    token: tf.Tensor  # [], the first that the decoder reads
+    token: Any  # [], the first that the decoder reads
     state: Any  # [1, ...], the matcher's
     limit: tf.Tensor  # [], the most tokens to write
 
 
-class Readings(NamedTuple):
+class NBestTokens(NamedTuple):
     """The n best texts, in room for T tokens."""
 
     tokens: tf.Tensor  # [n, T], padded with -1
@@ -77,7 +78,7 @@ class _Beam(NamedTuple):
     scores: tf.Tensor  # [K], the model's log-probability
     sizes: tf.Tensor  # [K], in bytes
     recent: tf.Tensor  # [K, _LONGEST_LOOP], tokens, the last first
-    echoes: tf.Tensor  # [K, _LONGEST_LOOP], how many tokens in a row equal those so far back
+    repeat_counts: tf.Tensor  # [K, _LONGEST_LOOP], tokens in a row that equal those so far back
     bias: Bias
     earned: tf.Tensor  # [K], the bonus if the text ended here
     rewards: _Rewards
@@ -87,14 +88,14 @@ class _Endings(NamedTuple):
     """Each slot's result `[T, K]` if it ended at a step. Otherwise both scores are impossible."""
 
     totals: tf.Tensor  # with bonuses
-    rates: tf.Tensor  # the model's log-probability a token
+    avg_logprobs: tf.Tensor  # the model's log-probability a token
     sizes: tf.Tensor
 
 
-class _Trail(NamedTuple):
-    """What each step put in each slot `[T, K]`. The label of a move is its own cell."""
+class _Steps(NamedTuple):
+    """What each step put in each slot `[T, K]`. Each label is its own cell."""
 
-    moves: tf.Tensor
+    backpointers: tf.Tensor
     tokens: tf.Tensor
     running: tf.Tensor
 
@@ -104,7 +105,7 @@ class _Loop(NamedTuple):
     cache: Any
     beam: _Beam
     endings: _Endings
-    trail: _Trail
+    history: _Steps
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class AttentionSearch:
         end_token: Ends a text.
         size: K, the number of hypotheses.
         expansions: F, how many of its best tokens each hypothesis tries at a step.
-        max_tokens: No `Opening` has a higher limit.
+        max_tokens: No `InitialState` has a higher limit.
         scale: Multiplies every boost.
     """
 
@@ -140,39 +141,34 @@ class AttentionSearch:
         expansions = min(options.expansions, len(pruner.matcher.vocabulary))
         return cls(pruner, end_token, options.slots, int(expansions), max_tokens)
 
-    def run(self, context: Context, step: Step, opening: Opening) -> Readings:
+    def run(self, context: Context, step: Step, initial: InitialState) -> NBestTokens:
         context = context._replace(boost=context.boost * self.scale)
-        start = self._start(context, opening)
-        shapes = tf.nest.map_structure(lambda values: values.shape, start)
-        shapes = shapes._replace(cache=open_shapes(start.cache))
-        last = ops.loop(
-            self._is_undecided,
-            lambda at: self._advance(context, step, opening.limit, at),
-            start,
-            shapes,
-        )
+        start = self._start(context, initial)
+        shapes = ops.shapes_of(start)._replace(cache=open_shapes(start.cache))
+        advance = functools.partial(self._advance, context, step, initial.limit)
+        last = ops.loop(self._is_undecided, advance, start, shapes)
 
         totals = tf.reshape(self._admitted(last.endings)[0], [-1])
         cells = ops.top_k(totals, self.pruner.nbest)
-        tokens, running = ops.map_rows(lambda cell: self._trace_back(last.trail, cell), cells)
-        return Readings(tokens, running, tf.gather(totals, cells))
+        tokens, running = ops.map_rows(lambda cell: self._trace_back(last.history, cell), cells)
+        return NBestTokens(tokens, running, tf.gather(totals, cells))
 
-    def _start(self, context: Context, opening: Opening) -> _Loop:
+    def _start(self, context: Context, initial: InitialState) -> _Loop:
         slots, steps = tf.zeros([self.size], tf.int32), self.max_tokens + 1
         zeros, table = tf.zeros([self.size]), tf.zeros([steps, self.size])
-        bias = Bias(zeros, _rows(opening.state, slots))
+        bias = Bias(zeros, ops.pick(initial.state, slots))
         beam = _Beam(
             scores=tf.where(tf.range(self.size) > 0, ops.IMPOSSIBLE, 0.0),
             sizes=zeros,
-            recent=tf.fill([self.size, _LONGEST_LOOP], opening.token),
-            echoes=tf.zeros([self.size, _LONGEST_LOOP], tf.int32),
+            recent=tf.fill([self.size, _LONGEST_LOOP], initial.token),
+            repeat_counts=tf.zeros([self.size, _LONGEST_LOOP], tf.int32),
             bias=bias,
             earned=self.pruner.finish(context, bias),
             rewards=_Rewards(tf.zeros([self.size, steps], tf.int32), zeros, zeros),
         )
         endings = _Endings(table + ops.IMPOSSIBLE, table + ops.IMPOSSIBLE, table)
-        trail = _Trail(ops.as_int(table), ops.as_int(table), table)
-        return _Loop(tf.constant(0), _rows(opening.cache, slots), beam, endings, trail)
+        history = _Steps(ops.as_int(table), ops.as_int(table), table)
+        return _Loop(tf.constant(0), ops.pick(initial.cache, slots), beam, endings, history)
 
     def _advance(self, context: Context, step: Step, limit: tf.Tensor, at: _Loop) -> _Loop:
         position, beam = at.position, at.beam
@@ -189,11 +185,11 @@ class AttentionSearch:
         ends = tf.equal(tokens[:, 0], self.end_token)
         is_cut = ~ends & ((position >= limit) | self._loops(beam))
         final = beam.scores + tf.where(ends, token_scores[:, 0], 0.0)
-        rate = final / ops.as_float(position + 1) - _CUT_OFF * ops.as_float(is_cut)
+        avg_logprob = final / ops.as_float(position + 1) - _CUT_OFF * ops.as_float(is_cut)
         stops = (ends | is_cut) & _is_possible(beam.scores)
         row = _Endings(
             totals=tf.where(stops, final + beam.earned, ops.IMPOSSIBLE),
-            rates=tf.where(stops, rate, ops.IMPOSSIBLE),
+            avg_logprobs=tf.where(stops, avg_logprob, ops.IMPOSSIBLE),
             sizes=beam.sizes,
         )
 
@@ -205,34 +201,37 @@ class AttentionSearch:
         read = self._with_possessives(context, beam.bias, tokens)
         scores, tokens, read = map(tf.transpose, (scores, tokens, read))
         # Hypotheses that share their last two tokens are rivals for the same continuations.
-        futures = ops.mix(ops.mix(0, beam.recent[:, 0]), tokens)
-        best = self.pruner.prune(context, beam.bias, Candidates(scores, read, futures))
+        keys = ops.mix(ops.mix(0, beam.recent[:, 0]), tokens)
+        best = self.pruner.prune(context, beam.bias, Candidates(scores, read, keys))
 
-        token, parent = best.pick(tokens), _rows(beam, best.parents)
+        token, parent = best.pick(tokens), ops.pick(beam, best.parents)
         sizes = np.array(list(map(len, self.pruner.matcher.vocabulary.pieces)), np.float32)
+        is_repeat = tf.equal(parent.recent, token[:, None])
         beam = parent._replace(
             scores=best.pick(scores),
             sizes=parent.sizes + tf.gather(sizes, token),
             recent=tf.concat([token[:, None], parent.recent[:, :-1]], 1),
-            echoes=tf.where(tf.equal(parent.recent, token[:, None]), parent.echoes + 1, 0),
+            repeat_counts=tf.where(is_repeat, parent.repeat_counts + 1, 0),
             bias=best.bias,
         )
         beam = self._reward_once(context, beam, best.pick(read), position)
 
-        moves = as_moves(best.parents, FIRST_TOKEN + position * self.size + tf.range(self.size))
-        trail = _Trail(moves, token, beam.scores + beam.bias.bonus)
+        labels = FIRST_TOKEN + position * self.size + tf.range(self.size)
+        history = _Steps(
+            as_backpointers(best.parents, labels), token, beam.scores + beam.bias.bonus
+        )
         return _Loop(
             position=position + 1,
-            cache=_rows(cache, best.parents),
+            cache=ops.pick(cache, best.parents),
             beam=beam,
             endings=_with_row(at.endings, position, row),
-            trail=_with_row(at.trail, position, trail),
+            history=_with_row(at.history, position, history),
         )
 
     def _loops(self, beam: _Beam) -> tf.Tensor:
         """Which hypotheses `[K]` have said the same thing over and over."""
-        periods = tf.range(1, _LONGEST_LOOP + 1)
-        return tf.reduce_any(beam.echoes >= tf.maximum(self.guards.loop_tokens, 3 * periods), 1)
+        too_long = tf.maximum(self.guards.loop_tokens, 3 * tf.range(1, _LONGEST_LOOP + 1))
+        return tf.reduce_any(beam.repeat_counts >= too_long, 1)
 
     def _with_possessives(self, context: Context, bias: Bias, tokens: tf.Tensor) -> tf.Tensor:
         """`tokens` `[K, F]` for the matcher, with a space for an 's that would undo a phrase."""
@@ -268,8 +267,8 @@ class AttentionSearch:
         completes = reward > _ROUNDING
 
         # The matcher's state names the phrase, unless the matcher has already started afresh.
-        state = _hash(beam.bias.state, self.size)
-        is_fresh = tf.equal(state, _hash(self.pruner.start(context, self.size).state, self.size))
+        state = state_hashes(beam.bias.state, self.size)
+        is_fresh = tf.equal(state, state_hashes(self.pruner.start(context, 1).state, 1))
         phrase = ops.mix(state, tf.where(is_fresh, ops.mix(beam.recent[:, 1], token), 0))
         repeats = completes & tf.reduce_any(tf.equal(phrases, phrase[:, None]), 1)
         denied = tf.where(repeats, reward, 0.0)
@@ -286,30 +285,31 @@ class AttentionSearch:
         )
 
     def _admitted(self, endings: _Endings) -> tuple[tf.Tensor, tf.Tensor, tf.Tensor]:
-        """The totals `[T, K]` that may win, the model's best rate `[]` and the most bytes `[]`.
+        """The totals `[T, K]` that may win, the best `avg_logprob` `[]` and the most bytes `[]`.
 
-        The model's own reading is the one with the best rate. A sum would favour short ones.
+        The model's own text is the one with the best average. A sum would favour short ones.
         """
-        rate = tf.reduce_max(endings.rates)
-        size = tf.reduce_max(tf.where(endings.rates >= rate, endings.sizes, 0.0))
+        best = tf.reduce_max(endings.avg_logprobs)
+        size = tf.reduce_max(tf.where(endings.avg_logprobs >= best, endings.sizes, 0.0))
         slack = self.guards.slack_bytes + self.guards.slack_share * size
-        fits = (tf.abs(endings.sizes - size) <= slack) & (endings.rates > rate - _CUT_OFF / 2)
-        return tf.where(fits, endings.totals, ops.IMPOSSIBLE), rate, size + slack
+        fits = tf.abs(endings.sizes - size) <= slack
+        fits &= endings.avg_logprobs > best - _CUT_OFF / 2
+        return tf.where(fits, endings.totals, ops.IMPOSSIBLE), best, size + slack
 
     def _is_undecided(self, at: _Loop) -> tf.Tensor:
-        """Whether some hypothesis could still be the model's own reading or among the n best."""
-        totals, rate, most_bytes = self._admitted(at.endings)
+        """Whether some hypothesis could still be the model's own text or among the n best."""
+        totals, avg_logprob, most_bytes = self._admitted(at.endings)
         nth = tf.math.top_k(tf.reshape(totals, [-1]), self.pruner.nbest).values[-1]
         hopes = at.beam.scores + self.guards.patience
-        keeps_pace = hopes / ops.as_float(at.position + 1) > rate
+        keeps_pace = hopes / ops.as_float(at.position + 1) > avg_logprob
         may_win = (hopes + at.beam.bias.bonus > nth) & (at.beam.sizes <= most_bytes)
         return tf.reduce_any(_is_possible(at.beam.scores) & (keeps_pace | may_win))
 
-    def _trace_back(self, trail: _Trail, cell: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    def _trace_back(self, history: _Steps, cell: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """The tokens `[T]` and running scores `[T]` of the ending in `cell` `[]`."""
-        history = History(trail.moves, tf.range(self.max_tokens + 1), cell // self.size)
-        cells = trace_labels(history, cell % self.size) - FIRST_TOKEN
-        tokens, running = (ops.take(tf.reshape(table, [-1]), cells) for table in trail[1:])
+        way = History(history.backpointers, tf.range(self.max_tokens + 1), cell // self.size)
+        cells = trace_labels(way, cell % self.size) - FIRST_TOKEN
+        tokens, running = (ops.take(tf.reshape(table, [-1]), cells) for table in history[1:])
         return tf.where(cells >= 0, tokens, -1), running
 
 
@@ -324,17 +324,7 @@ def _is_possible(scores: tf.Tensor) -> tf.Tensor:
     return scores > ops.IMPOSSIBLE / 2
 
 
-def _rows(nest: Any, indices: tf.Tensor) -> Any:
-    return tf.nest.map_structure(lambda values: tf.gather(values, indices), nest)
-
-
 def _with_row(tables: Any, index: tf.Tensor, rows: Any) -> Any:
     """Each of `tables` `[T, K]` with its row `[K]` at `index` `[]`."""
     is_row = tf.equal(ops.indices_of(tables[0]), index)[:, None]
     return tf.nest.map_structure(lambda table, row: tf.where(is_row, row, table), tables, rows)
-
-
-def _hash(state: Any, size: int) -> tf.Tensor:
-    """A hash `[K]` of matcher states `[K, ...]`."""
-    state = tf.nest.map_structure(lambda values: values[:, None], state)
-    return fingerprint(state, tf.zeros([size, 1], tf.int32))[:, 0]

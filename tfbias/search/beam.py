@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops, xla_cpu
-from tfbias.search.history import History, Path, trace_back
+from tfbias.options import frames_in
+from tfbias.runtime import ops, xla_cpu
+from tfbias.search.graph import NBest, Search
+from tfbias.search.history import BLOCK, History, trace_back, trace_in_blocks
 from tfbias.search.pruning import Context, Pruner
 
 # Every so many steps, hypotheses that disagree with the best about the time before the last such
@@ -23,7 +25,7 @@ class Evidence:
         blank_margin: A frame whose blank leads all tokens by more than this takes no step.
         token_floor: A token whose log-probability lies further below the best is not tried.
         heard: A frame in which some token has a higher log-probability holds speech.
-        quiet_after: So many frames after the last speech, tokens stop earning bonuses.
+        quiet_after: So many seconds after the last speech, tokens stop earning bonuses.
         guess_margin: A guess is a choice that lies further than this below the model's best, and
             less than this above the last token tried.
         guess_cost: A boosted hypothesis must follow a guess with so many supported tokens before
@@ -33,7 +35,7 @@ class Evidence:
     blank_margin: float = 9.0
     token_floor: float = -9.0
     heard: float = -1.6
-    quiet_after: int = 6
+    quiet_after: float = 0.12
     guess_margin: float = 2.0
     guess_cost: int = 4
 
@@ -56,7 +58,7 @@ class SearchState(NamedTuple):
 
 
 @dataclass(frozen=True)
-class BeamSearch:
+class BeamSearch(Search):
     """A search with explicit state: `start`, `advance` any number of times, `rank`.
 
     Attributes:
@@ -64,25 +66,49 @@ class BeamSearch:
         blank: The blank's column.
         size: K, the number of hypotheses.
         expansions: F, how many of the model's best tokens each hypothesis tries at a step.
+        frame_seconds: The time from one frame to the next.
     """
 
     pruner: Pruner
     blank: int
     size: int
     expansions: int
+    frame_seconds: float
     evidence: Evidence = field(default_factory=Evidence)
 
-    def best_paths(
-        self, context: Context, scores: tf.Tensor, length: tf.Tensor
-    ) -> tuple[Path, tf.Tensor]:
-        """The n best paths `[nbest, T]` through a whole utterance, and their scores `[nbest]`."""
-        state, history = self.advance(context, self.start(context), scores, length)
+    has_fixed_shapes = True
 
-        def trace() -> tuple[Path, tf.Tensor]:
+    @property
+    def can_stream(self) -> bool:
+        return self.pruner.nbest == 1
+
+    def best_paths(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> NBest:
+        state, history = self.advance(context, self.start(context), inputs, length)
+
+        def trace() -> NBest:
             totals, slots = self.rank(context, state)
-            return ops.map_rows(lambda slot: trace_back(history, slot), slots), totals
+            return NBest(ops.map_rows(lambda slot: trace_back(history, slot), slots), totals)
 
         return self.as_one_kernel(trace)
+
+    def ranked(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> tuple[Any, ...]:
+        def read_block(at: tuple[Any, SearchState, History]) -> tuple[Any, SearchState, History]:
+            first, state, past = at
+            count = tf.minimum(length - first, BLOCK)
+            state, new = self.advance(context, state, inputs[first : first + count], count)
+            steps = past.steps + new.steps
+            backpointers = tf.concat([past.backpointers, new.backpointers], 0)[:steps]
+            frames = ops.joined(past.frames, new.frames)[:steps]
+            return first + BLOCK, state, History(backpointers, frames, steps)
+
+        # A first step that changes nothing, since TFLite takes an empty start for a fixed shape.
+        history = History(tf.range(self.size)[None], tf.zeros([1], tf.int32), tf.constant(1))
+        start = (tf.constant(0), self.start(context), history)
+        growing = History(*map(tf.TensorShape, ([None, self.size], [None], [])))
+        shapes = (*ops.shapes_of(start[:2]), growing)
+        _, state, history = ops.loop(lambda at: at[0] < length, read_block, start, shapes)
+        scores, slots = self.rank(context, state)
+        return lambda rank: trace_in_blocks(history, slots[rank]), scores, ()
 
     def start(self, context: Context) -> SearchState:
         raise NotImplementedError
@@ -103,7 +129,7 @@ class BeamSearch:
     def keep_only(self, state: SearchState, slot: tf.Tensor) -> SearchState:
         """Moves the hypothesis in `slot` `[]` to slot 0 and drops the others."""
         slots, is_first = tf.fill([self.size], slot), tf.range(self.size) < 1
-        beam = tf.nest.map_structure(lambda values: tf.gather(values, slots), state.beam)
+        beam = ops.pick(state.beam, slots)
         beam = self._rescored(beam, lambda scores: tf.where(is_first, scores, ops.IMPOSSIBLE))
         return state._replace(beam=beam)
 
@@ -124,9 +150,12 @@ class BeamSearch:
         """The beam with `change` applied to each of its log-probabilities `[K]`."""
         raise NotImplementedError
 
+    @property
+    def _quiet_frames(self) -> int:
+        return frames_in(self.evidence.quiet_after, self.frame_seconds)
+
     def _new_clock(self) -> Clock:
-        never = -self.evidence.quiet_after - 1
-        return Clock(*map(tf.constant, (0, -1, never, 0, 0.0)))
+        return Clock(*map(tf.constant, (0, -1, -self._quiet_frames - 1, 0, 0.0)))
 
     def _limit_guesses(
         self, beam: Any, scores: tf.Tensor, steps: tf.Tensor, levels: Any, is_news: tf.Tensor
@@ -150,8 +179,8 @@ class BeamSearch:
         overreaches = (beam.bias.bonus > least_bonus) & is_guess & (guesses > cost)
         return tf.where(overreaches, ops.IMPOSSIBLE, scores), guesses
 
-    def _settle(self, state: SearchState, scores: tf.Tensor) -> SearchState:
-        """Ends a step: rebases the beam, whose `scores` `[K]` lack bonuses; applies the horizon."""
+    def _end_step(self, state: SearchState, scores: tf.Tensor) -> SearchState:
+        """Rebases the beam, whose `scores` `[K]` lack bonuses; applies the horizon."""
         beam, clock = state
         steps = clock.steps + 1
         at_horizon = steps >= HORIZON

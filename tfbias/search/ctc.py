@@ -1,4 +1,4 @@
-"""CTC prefix beam search with explicit state: `start`, `advance` any number of times, `rank`."""
+"""CTC prefix beam search (Hannun et al. 2014, Algorithm 1), with the bonuses of a list."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops, xla_cpu
+from tfbias.runtime import ops, xla_cpu
 from tfbias.search.beam import BeamSearch, SearchState
-from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, as_moves
+from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, as_backpointers
 from tfbias.search.pruning import Bias, Candidates, Context
 
 # Four steps in five have at most two tokens above the floor, beside the blank.
@@ -29,7 +29,7 @@ class Beam(NamedTuple):
     bias: Bias
 
 
-class _Sound(NamedTuple):
+class _TopTokens(NamedTuple):
     """What one frame offers."""
 
     log_probs: tf.Tensor  # [V]
@@ -41,6 +41,8 @@ class _Sound(NamedTuple):
 @dataclass(frozen=True)
 class CTCSearch(BeamSearch):
     """The search for one vocabulary and one setting. A step is a frame that may hold a token."""
+
+    runs_networks = False
 
     def start(self, context: Context) -> SearchState:
         slots = tf.range(self.size)
@@ -79,40 +81,39 @@ class CTCSearch(BeamSearch):
         first_frame = state.clock.frames
 
         def take_step(at: tuple[Any, SearchState, Any]) -> tuple[Any, SearchState, Any]:
-            step, state, moves = at
+            step, state, backpointers = at
             frame = tf.gather(frame_of_step, step)
             log_probs = tf.nn.log_softmax(tf.maximum(tf.gather(scores, frame), ops.IMPOSSIBLE))
-            state, row = self._step(context, state, self._listen(log_probs), first_frame + frame)
-            return step + 1, state, ops.write_row(moves, step, row)
+            top = self._top_tokens(log_probs)
+            state, row = self._step(context, state, top, first_frame + frame)
+            return step + 1, state, ops.write_row(backpointers, step, row)
 
-        no_moves = tf.zeros([ops.size_of(frame), self.size], tf.int32)
-        _, state, moves = ops.loop(lambda at: at[0] < steps, take_step, (0, state, no_moves))
+        empty = tf.zeros([ops.size_of(frame), self.size], tf.int32)
+        _, state, backpointers = ops.loop(lambda at: at[0] < steps, take_step, (0, state, empty))
         state = state._replace(clock=state.clock._replace(frames=first_frame + length))
-        return state, History(moves, first_frame + frame_of_step, steps)
+        return state, History(backpointers, first_frame + frame_of_step, steps)
 
     def _step(
-        self, context: Context, state: SearchState, sound: _Sound, frame: tf.Tensor
+        self, context: Context, state: SearchState, top: _TopTokens, frame: tf.Tensor
     ) -> tuple[SearchState, tf.Tensor]:
         """Reads one frame. Tokens below the floor change nothing, so they may be left out."""
 
-        def with_few_choices() -> tuple[SearchState, tf.Tensor]:
-            tokens, scores = sound.tokens[:_FEW_CHOICES], sound.scores[:_FEW_CHOICES]
-            return self._extend(context, state, sound._replace(tokens=tokens, scores=scores), frame)
+        def extend(choices: int | None = None) -> tuple[SearchState, tf.Tensor]:
+            tokens, scores = top.tokens[:choices], top.scores[:choices]
+            return self._extend(context, state, top._replace(tokens=tokens, scores=scores), frame)
 
         if self.expansions < _FEW_CHOICES:
-            return self._extend(context, state, sound, frame)
+            return extend()
         return xla_cpu.shortcut(
-            lambda: sound.scores[_FEW_CHOICES] <= ops.IMPOSSIBLE,
-            with_few_choices,
-            lambda: self._extend(context, state, sound, frame),
+            lambda: top.scores[_FEW_CHOICES] <= ops.IMPOSSIBLE, lambda: extend(_FEW_CHOICES), extend
         )
 
     def _extend(
-        self, context: Context, state: SearchState, sound: _Sound, frame: tf.Tensor
+        self, context: Context, state: SearchState, top: _TopTokens, frame: tf.Tensor
     ) -> tuple[SearchState, tf.Tensor]:
         """Row 0 of the candidates keeps each prefix, and the others add a token to it."""
         beam, clock = state
-        log_probs, tokens, token_scores, background = sound
+        log_probs, tokens, token_scores, background = top
         total = ops.log_add(beam.ends_in_blank, beam.ends_in_token)
         skipped_blanks = frame > clock.stepped + 1
         ends_in_blank = tf.where(skipped_blanks, total, beam.ends_in_blank)
@@ -154,7 +155,7 @@ class CTCSearch(BeamSearch):
 
         # Bias and prune.
         lasts = tf.where(is_stay, beam.last, tokens[:, None])
-        may_gain = frame - heard <= self.evidence.quiet_after
+        may_gain = frame - heard <= self._quiet_frames
         best = self.pruner.prune(
             context, beam.bias, Candidates(scores, tokens[:, None], lasts, may_gain)
         )
@@ -183,14 +184,14 @@ class CTCSearch(BeamSearch):
             bias=best.bias,
         )
         clock = clock._replace(stepped=frame, heard=heard)
-        return self._settle(SearchState(beam, clock), score), as_moves(ancestor, label)
+        return self._end_step(SearchState(beam, clock), score), as_backpointers(ancestor, label)
 
-    def _listen(self, log_probs: tf.Tensor) -> _Sound:
+    def _top_tokens(self, log_probs: tf.Tensor) -> _TopTokens:
         is_blank = tf.equal(ops.indices_of(log_probs), self.blank)
         tokens = ops.top_k(tf.where(is_blank, 1.0, log_probs), self.expansions + 1)
         scores = tf.gather(log_probs, tokens)
         floor = tf.maximum(scores[0], scores[1]) + self.evidence.token_floor
-        return _Sound(
+        return _TopTokens(
             log_probs, tokens, tf.where(scores > floor, scores, ops.IMPOSSIBLE), scores[-1]
         )
 

@@ -1,23 +1,48 @@
 """Phrase bytes and model outputs in, text out: the tensor functions that every runtime runs."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops, xla_cpu
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex, PhraseTensors
+from tfbias.runtime import ops, xla_cpu
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
 from tfbias.search.transcript import Transcript, render
 
 
-class Search(Protocol):
-    def best_paths(
+class NBest(NamedTuple):
+    """The n best `paths` `[n, ...]`, their `scores` `[n]`, and a search's own named results."""
+
+    paths: Path
+    scores: tf.Tensor
+    extras: Any = ()
+
+
+class Search:
+    """What decoders and exports ask of a search."""
+
+    has_fixed_shapes = False  # So XLA can compile it.
+    has_builtin_ops = True  # So it converts to TFLite.
+    runs_networks = True  # Between its steps.
+
+    @property
+    def can_stream(self) -> bool:
+        return False
+
+    def best_paths(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> NBest:
+        """Searches the first `length` `[]` frames of `inputs` `[T, D]`, T > 0."""
+        raise NotImplementedError
+
+    def ranked(
         self, context: Context, inputs: tf.Tensor, length: tf.Tensor
-    ) -> tuple[Path, tf.Tensor]:
-        """The n best paths `[n, ...]` for the first `length` of `inputs` `[T, D]`; scores `[n]`."""
+    ) -> tuple[Callable[[Any], Path], tf.Tensor, Any]:
+        """`best_paths` for shapes that are not fixed, with a function from rank `[]` to path."""
+        paths, scores, extras = self.best_paths(context, inputs, length)
+        return lambda rank: ops.pick(paths, rank), scores, extras
 
 
 class CompiledTensors(NamedTuple):
@@ -46,6 +71,11 @@ class DecoderGraph:
 
         return xla_cpu.as_one_kernel(build, 0 if self.matcher.has_light_steps else None)
 
+    @property
+    def is_one_kernel(self) -> bool:
+        """Whether XLA can compile a list and search with it in one kernel, which spares a call."""
+        return self.matcher.has_light_steps and not self.search.runs_networks
+
     def decode(
         self, compiled: CompiledTensors, inputs: tf.Tensor, length: tf.Tensor, boost: tf.Tensor
     ) -> tuple[Transcript, tf.Tensor]:
@@ -53,6 +83,6 @@ class DecoderGraph:
 
         More than one needs static shapes; otherwise render each path of `search` by itself.
         """
-        paths, scores = self.search.best_paths(compiled.context(boost), inputs, length)
+        paths, scores, _ = self.search.best_paths(compiled.context(boost), inputs, length)
         vocabulary = self.matcher.vocabulary
         return ops.map_rows(lambda path: render(vocabulary, compiled.listing, path), paths), scores

@@ -1,13 +1,16 @@
-"""Adds the matcher's bonuses to a beam's candidates and keeps the best. Every search uses it."""
+"""Adds the matcher's bonuses to a beam's candidates and keeps the best.
+
+Shallow fusion and on-the-fly rescoring are Algorithm 3 of the KMP paper (`matching.kmp_layers`).
+"""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.ordinary_words import OpenWord, OrdinaryWords
+from tfbias.runtime import ops
 
 # Lifts or drops a candidate past all others, yet leaves float32 the digits to order its peers.
 _TIER = 1e4
@@ -35,14 +38,14 @@ class Candidates(NamedTuple):
     Attributes:
         scores: `[C, K]`, the model's log-probability of the whole hypothesis, or `IMPOSSIBLE`.
         tokens: `[C, K]` or `[C, 1]`, the token that each adds; the blank if none.
-        futures: `[C, K]`, equal within a row where the model will score all that follows
-            alike. None if the model remembers the whole hypothesis.
+        recombination_keys: `[C, K]`, equal within a row where the model will score all that
+            follows alike. None if the model remembers the whole hypothesis.
         may_gain: bool, broadcast to `[C, K]`. Where it is False, a bonus cannot be positive.
     """
 
     scores: tf.Tensor
     tokens: tf.Tensor
-    futures: tf.Tensor | None = None
+    recombination_keys: tf.Tensor | None = None
     may_gain: tf.Tensor | bool = True
 
 
@@ -67,7 +70,7 @@ class Survivors(NamedTuple):
 class Pruner:
     """Shallow fusion or on-the-fly rescoring, with two rules that make a small beam go far.
 
-    Of candidates with the same future and matcher state only the best can win, so the others get
+    Of candidates with the same key and matcher state only the best can win, so the others get
     only the slots that are left over. And the best candidate by the model's own scores keeps a
     slot, so that partial matches cannot crowd out the words that were really said.
 
@@ -143,8 +146,8 @@ class Pruner:
     def _rank(self, bias: Bias, candidates: Candidates) -> tf.Tensor:
         scores = candidates.scores + bias.bonus
         ranks, unboosted = scores, candidates.scores
-        if candidates.futures is not None:
-            key = fingerprint((bias.state, bias.word), candidates.futures)
+        if candidates.recombination_keys is not None:
+            key = fingerprint((bias.state, bias.word), candidates.recombination_keys)
             order = ops.as_ordered(scores)
             rivals = tf.where(
                 tf.equal(key[:, :, None], key[:, None]), order[:, None], order[..., None]
@@ -161,12 +164,18 @@ class Pruner:
         return tf.where(scores >= nth, scores + _TIER, ranks)
 
 
-def fingerprint(state: Any, futures: tf.Tensor) -> tf.Tensor:
-    """A hash `[A, B]` of `futures` `[A, B]` and a state that broadcasts to `[A, B, ...]`."""
-    key = futures
+def fingerprint(state: Any, keys: tf.Tensor) -> tf.Tensor:
+    """A hash `[A, B]` of `keys` `[A, B]` and a state that broadcasts to `[A, B, ...]`."""
+    key = keys
     for part in tf.nest.flatten(state):
         if part.shape.rank > 2:
             part = tf.reshape(part, [ops.size_of(part), ops.size_of(part, 1), -1])
             part = tf.reduce_sum(ops.mix(ops.mix(0, tf.range(ops.size_of(part, 2))), part), 2)
         key = key * 0x2C1B3C6D + part
     return key
+
+
+def state_hashes(state: Any, size: ops.Size) -> tf.Tensor:
+    """A hash `[K]` of states `[K, ...]`."""
+    state = tf.nest.map_structure(lambda values: values[:, None], state)
+    return fingerprint(state, tf.zeros([size, 1], tf.int32))[:, 0]

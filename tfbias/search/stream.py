@@ -5,15 +5,16 @@ the beam's newer steps, and the older tokens until no later text can change how 
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import tensorflow as tf
 
-from tfbias import ops
 from tfbias.errors import InputError
 from tfbias.matching.locate import locate
 from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.options import frames_in
+from tfbias.runtime import ops
 from tfbias.search.beam import HORIZON, BeamSearch, SearchState
 from tfbias.search.graph import CompiledTensors, DecoderGraph
 from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, Path, as_path, trace_labels
@@ -27,8 +28,8 @@ from tfbias.text.spelling import SPACE, decode_utf8
 WINDOW = 2 * HORIZON
 # So many tokens can wait for the end of their word or phrase. A longer word is cut.
 WAITING = 2 * (MAX_PHRASE_BYTES + 1)
-# When the list changes, a word that ended so many frames ago is finished even without a space.
-PAUSE = 16
+# When the list changes, a word that ended so many seconds ago is finished even without a space.
+PAUSE_SECONDS = 0.32
 
 
 class StreamState(NamedTuple):
@@ -36,19 +37,23 @@ class StreamState(NamedTuple):
 
     Attributes:
         search: The beam.
-        moves: `[WINDOW, K]`, the latest steps, as in a `History`.
+        backpointers: `[WINDOW, K]`, the latest steps, as in a `History`.
         frames: `[WINDOW]`, the frame of each.
-        waiting: `[WAITING]`, the older tokens, from the one that holds the last settled byte on.
-        settled: `[]`, how many bytes of that token, other than spaces, are settled.
+        waiting: `[WAITING]`, the older tokens, from the one that holds the last committed byte on.
+        committed: `[]`, how many bytes of that token, other than spaces, are committed.
         score: `[]`, that of the whole stream if it ended here.
     """
 
     search: SearchState
-    moves: tf.Tensor
+    backpointers: tf.Tensor
     frames: tf.Tensor
     waiting: Path
-    settled: tf.Tensor
+    committed: tf.Tensor
     score: tf.Tensor
+
+    @property
+    def history(self) -> History:
+        return History(self.backpointers, self.frames, WINDOW)
 
 
 class _Draft(NamedTuple):
@@ -56,17 +61,17 @@ class _Draft(NamedTuple):
 
     path: Path  # [R]
     certain: Path  # [R], as far as all hypotheses agree
-    heard: Transcript  # [C], as the model spells it, with 0 for what is settled already
+    heard: Transcript  # [C], as the model spells it, with 0 for what is committed already
     rows: tf.Tensor  # [C], the row of each byte
-    visible: tf.Tensor  # [C], False for spaces and padding, settled or not
-    begin: tf.Tensor  # [], the first byte that is not settled
+    visible: tf.Tensor  # [C], False for spaces and padding, committed or not
+    begin: tf.Tensor  # [], the first byte that is not committed
 
 
 @dataclass(frozen=True)
 class StreamGraph:
     """`start`, then `feed` and `switch` in any order, then `finish`.
 
-    The settled transcripts and that of `finish`, end to end, are the offline transcript: a space
+    The committed transcripts and that of `finish`, end to end, are the offline transcript: a space
     between two of them opens the later one. Frames count from the start of the stream.
 
     Attributes:
@@ -79,26 +84,21 @@ class StreamGraph:
     spare_bytes: int = 0
 
     def __post_init__(self) -> None:
-        if self.search.pruner.nbest > 1:
-            raise InputError(
-                f"nbest is {self.search.pruner.nbest}, but a stream settles on one reading; "
-                "stream with a decoder of nbest=1"
-            )
+        if not self.graph.search.can_stream:
+            raise InputError("only CTC and transducer decoders stream, with nbest=1; use one")
 
     @property
     def search(self) -> BeamSearch:
-        if not isinstance(self.graph.search, BeamSearch):
-            raise InputError("this search needs the whole recording; stream CTC or a transducer")
-        return self.graph.search
+        return cast(BeamSearch, self.graph.search)
 
     def start(self, compiled: CompiledTensors) -> StreamState:
         zeros = tf.zeros([WAITING], tf.int32)
         return StreamState(
             search=self.search.start(compiled.context(tf.constant(1.0))),
-            moves=tf.zeros([WINDOW, self.search.size], tf.int32),
+            backpointers=tf.zeros([WINDOW, self.search.size], tf.int32),
             frames=tf.zeros([WINDOW], tf.int32),
             waiting=Path(zeros - 1, zeros, zeros),
-            settled=tf.constant(0),
+            committed=tf.constant(0),
             score=tf.constant(0.0),
         )
 
@@ -113,68 +113,69 @@ class StreamGraph:
         """Reads the first `length` `[]` frames of `inputs` `[T, D]`, where 0 <= length <= T.
 
         Returns:
-            The new state, the text that has just settled, and the best guess at what follows it.
+            The new state, the newly committed text, and the best guess at what follows it.
         """
         if not inputs.shape[0]:
             inputs = tf.pad(inputs, [[0, 1], [0, 0]])  # A search needs a row, if only of padding.
         context = compiled.context(boost)
         search, new = self.search.advance(context, state.search, inputs, length)
-        moves, frames = tf.concat([state.moves, new.moves], 0), ops.joined(state.frames, new.frames)
+        backpointers = tf.concat([state.backpointers, new.backpointers], 0)
+        history = History(backpointers, ops.joined(state.frames, new.frames), WINDOW + new.steps)
         scores, slots = self.search.rank(context, search)
-        draft = self._draft(state, History(moves, frames, WINDOW + new.steps), slots[0], new.steps)
+        draft = self._draft(state, history, slots[0], new.steps)
 
         # The last certain token may still be held for longer, so its time is not yet known.
         last_row = _last(draft.certain.tokens >= 0)
         known = tf.reduce_sum(ops.as_int((draft.heard.text > 0) & (draft.rows < last_row)))
         cut = self._cut(compiled.listing, draft, draft.begin + known)
-        settled, partial = self._split(compiled.listing, draft, cut)
+        committed, partial = self._split(compiled.listing, draft, cut)
 
-        window = new.steps + tf.range(WINDOW)
-        moves, frames = tf.gather(moves, window), tf.gather(frames, window)
-        waiting = self._waiting(draft, cut)
-        return StreamState(search, moves, frames, *waiting, scores[0]), settled, partial
+        backpointers, frames = ops.pick(history[:2], new.steps + tf.range(WINDOW))
+        state = StreamState(search, backpointers, frames, *self._waiting(draft, cut), scores[0])
+        return state, committed, partial
 
     def switch(
         self, old: CompiledTensors, new: CompiledTensors, state: StreamState, boost: tf.Tensor
     ) -> tuple[StreamState, Transcript, Transcript]:
         """Goes on from the best hypothesis alone, with another list. Returns what `feed` does.
 
-        Its finished words settle under the old list, and the new one reads the rest again.
+        Its finished words are committed under the old list, and the new one reads the rest again.
         """
         before, after = old.context(boost), new.context(boost)
         slot = self.search.rank(before, state.search)[1][0]
-        draft = self._draft(state, History(state.moves, state.frames, WINDOW), slot, WINDOW)
+        draft = self._draft(state, state.history, slot, WINDOW)
 
         pieces, tokens = self._pieces, draft.path.tokens + 1
         last_token = ops.take(tokens, _last(tf.gather(pieces.sizes, tokens) > 0))
         spaced = tf.gather(pieces.ends_word, last_token) > 0
         spoken_until = tf.reduce_max(tf.where(draft.visible, draft.heard.ends, 0))
-        paused = state.search.clock.frames - spoken_until >= PAUSE
+        pause = frames_in(PAUSE_SECONDS, self.search.frame_seconds)
+        paused = state.search.clock.frames - spoken_until >= pause
         end = _last(draft.visible) + 1
         cut = tf.where(paused, end, self._cut(old.listing, draft, end, closes_word=spaced))
-        settled = self._split(old.listing, draft, cut)[0]
+        committed = self._split(old.listing, draft, cut)[0]
         is_open = ops.indices_of(draft.rows) >= cut
         rest = draft.heard._replace(text=tf.where(is_open, draft.heard.text, 0))
         partial = show_as_typed(self.graph.matcher.vocabulary, new.listing, rest)
 
-        waiting, settled_bytes = self._waiting(draft, cut)
+        waiting, committed_bytes = self._waiting(draft, cut)
         search, pruner = self.search.keep_only(state.search, slot), self.search.pruner
         earned = pruner.finish(before, search.beam.bias)
-        earned -= pruner.finish(before, self._replay(before, waiting, settled_bytes))
-        bias = self._replay(after, waiting, settled_bytes)
+        earned -= pruner.finish(before, self._replay(before, waiting, committed_bytes))
+        bias = self._replay(after, waiting, committed_bytes)
         bias = bias._replace(bonus=bias.bonus + earned)
         search = search._replace(beam=search.beam._replace(bias=bias))
         score = self.search.rank(after, search)[0][0]
-        moves = tf.zeros_like(state.moves)
-        state = StreamState(search, moves, state.frames, waiting, settled_bytes, score)
-        return state, settled, partial
+        backpointers = tf.zeros_like(state.backpointers)
+        state = StreamState(search, backpointers, state.frames, waiting, committed_bytes, score)
+        return state, committed, partial
 
     def finish(
         self, compiled: CompiledTensors, state: StreamState, boost: tf.Tensor
     ) -> tuple[Transcript, tf.Tensor]:
-        """The text that has not settled yet, and the score `[]` of the whole stream."""
+        """The text that is not committed yet, and the score `[]` of the whole stream."""
         scores, slots = self.search.rank(compiled.context(boost), state.search)
-        draft = self._draft(state, History(state.moves, state.frames, WINDOW), slots[0], WINDOW)
+        draft = self._draft(state, state.history, slots[0], WINDOW)
         vocabulary = self.graph.matcher.vocabulary
         return show_as_typed(vocabulary, compiled.listing, draft.heard), scores[0]
 
@@ -199,16 +200,16 @@ class StreamGraph:
         # With rows in place of times, printing tells which row each byte comes from.
         heard = print_tokens(self.graph.matcher.vocabulary, path._replace(starts=row))
         rows, visible = heard.starts, heard.text > SPACE
-        is_settled = ops.cumsum(ops.as_int(visible), exclusive=True) < state.settled
+        is_committed = ops.cumsum(ops.as_int(visible), exclusive=True) < state.committed
         heard = heard._replace(
-            text=tf.where(is_settled, 0, heard.text), starts=tf.gather(frames, rows)
+            text=tf.where(is_committed, 0, heard.text), starts=tf.gather(frames, rows)
         )
-        return _Draft(path, certain, heard, rows, visible, tf.reduce_sum(ops.as_int(is_settled)))
+        return _Draft(path, certain, heard, rows, visible, tf.reduce_sum(ops.as_int(is_committed)))
 
     def _cut(
         self, index: PhraseIndex, draft: _Draft, end: tf.Tensor, closes_word: Any = None
     ) -> tf.Tensor:
-        """The byte `[]` before which text can settle, if it is certain up to `end` `[]`.
+        """The byte `[]` before which text can be committed, if it is certain up to `end` `[]`.
 
         `closes_word` `[]` is given when the list ends here: whether the last word does too.
         """
@@ -257,7 +258,7 @@ class StreamGraph:
         return shows | tf.equal(row, tf.gather(first_space, gap)) | tf.equal(row, _last(tokens > 0))
 
     def _waiting(self, draft: _Draft, cut: tf.Tensor) -> tuple[Path, tf.Tensor]:
-        """`StreamState.waiting` and `settled`, once the bytes before `cut` `[]` have settled."""
+        """`StreamState.waiting` and `committed`, once the bytes before `cut` `[]` are committed."""
         first_row = tf.where(cut > 0, ops.take(draft.rows, cut - 1), 0)
         kept = self._worth_keeping(draft) & (ops.indices_of(draft.certain.tokens) >= first_row)
         target = ops.cumsum(ops.as_int(kept), exclusive=True)
@@ -265,13 +266,13 @@ class StreamGraph:
             ops.place(values, target, kept, WAITING)
             for values in draft.certain._replace(tokens=draft.certain.tokens + 1)
         )
-        settled = draft.visible & (ops.indices_of(draft.rows) < cut) & (draft.rows >= first_row)
-        return Path(tokens - 1, starts, ends), tf.reduce_sum(ops.as_int(settled))
+        committed = draft.visible & (ops.indices_of(draft.rows) < cut) & (draft.rows >= first_row)
+        return Path(tokens - 1, starts, ends), tf.reduce_sum(ops.as_int(committed))
 
-    def _replay(self, context: Context, waiting: Path, settled: tf.Tensor) -> Bias:
-        """Where K hypotheses stand with a list after reading only the tokens not yet settled."""
+    def _replay(self, context: Context, waiting: Path, committed: tf.Tensor) -> Bias:
+        """Where K hypotheses stand with a list after reading only the tokens not yet committed."""
         size, count = self.search.size, tf.reduce_sum(ops.as_int(waiting.tokens >= 0))
-        first = ops.as_int(settled >= tf.gather(self._pieces.visible, waiting.tokens[0] + 1))
+        first = ops.as_int(committed >= tf.gather(self._pieces.visible, waiting.tokens[0] + 1))
 
         def read(at: tuple[Any, Bias]) -> tuple[Any, Bias]:
             index, bias = at
@@ -317,13 +318,9 @@ def _word_gaps(alphabet: Alphabet, text: tf.Tensor) -> tf.Tensor:
     is_space = tf.equal(text, SPACE)
     if not alphabet.has_unspaced:
         return is_space
-    code_point = decode_utf8(text)[0][:, None]
-
-    def lies_in(ranges: Any) -> tf.Tensor:
-        low, high = np.array(ranges, np.int32).T
-        return tf.reduce_any((code_point >= low) & (code_point <= high), 1)
-
-    return is_space | (lies_in(UNSPACED_RANGES) & ~lies_in(UNSPACED_MARKS))
+    code_point = decode_utf8(text)[0]
+    is_unspaced = ops.lies_in(code_point, UNSPACED_RANGES)
+    return is_space | (is_unspaced & ~ops.lies_in(code_point, UNSPACED_MARKS))
 
 
 def _excerpt(whole: Transcript, begin: Any, end: Any) -> Transcript:

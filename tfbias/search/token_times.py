@@ -4,7 +4,7 @@ from typing import Any
 
 import tensorflow as tf
 
-from tfbias import ops
+from tfbias.runtime import ops
 
 
 def first_frames(affinity: tf.Tensor) -> tf.Tensor:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias import ops, xla_cpu
 from tfbias.matching.locate import locate
 from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.runtime import ops, xla_cpu
 from tfbias.search.history import Path
 from tfbias.text.alphabet import alphabet_of
 from tfbias.text.spelling import SPACE

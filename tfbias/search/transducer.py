@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias import ops
+from tfbias.runtime import ops
 from tfbias.search.beam import BeamSearch, SearchState
-from tfbias.search.history import FIRST_TOKEN, SILENT, History, as_moves
+from tfbias.search.history import FIRST_TOKEN, SILENT, History, as_backpointers
 from tfbias.search.pruning import Bias, Candidates, Context
 from tfbias.text.alphabet import BOUNDARY
 
@@ -40,7 +40,7 @@ class Beam(NamedTuple):
     last: tf.Tensor  # [K], the last token, or the blank
     prefix: tf.Tensor  # [K], a hash of the tokens
     parent: tf.Tensor  # [K], a hash of all but the last
-    future: tf.Tensor  # [K], a hash of the last token and the predictor's state before it
+    recombination_key: tf.Tensor  # [K], a hash of the last token and the state before it
     origin: tf.Tensor  # [K], the ancestor's slot at the last horizon
     guesses: tf.Tensor  # [K], the cost of its recent guesses that is still unpaid
     favourite: tf.Tensor  # [K], the model's best choice for it at its last step
@@ -84,7 +84,7 @@ class TransducerSearch(BeamSearch):
             last=blanks,
             prefix=slots,
             parent=tf.fill([self.size], -1),
-            future=tf.zeros_like(slots),
+            recombination_key=tf.zeros_like(slots),
             origin=tf.zeros_like(slots),
             guesses=tf.zeros_like(slots),
             favourite=blanks,
@@ -108,7 +108,7 @@ class TransducerSearch(BeamSearch):
             options = self._options(tf.gather(inputs, frame - first_frame), state.beam.model[0])
             state, within, row = self._step(context, state, within, options)
             history = History(
-                ops.write_row(history.moves, history.steps, row),
+                ops.write_row(history.backpointers, history.steps, row),
                 ops.write_row(history.frames, history.steps, frame),
                 history.steps + 1,
             )
@@ -146,7 +146,7 @@ class TransducerSearch(BeamSearch):
     def _step(
         self, context: Context, state: SearchState, within: _Frame, options: _Options
     ) -> tuple[SearchState, _Frame, tf.Tensor]:
-        """Lets each hypothesis emit a token or leave the frame; returns the moves `[K]` too."""
+        """Lets each hypothesis emit a token or leave the frame; gives backpointers `[K]` too."""
         model, slots = state.beam.model, tf.range(self.size)
         digest = _digest(model[1], self.size)
         state = state._replace(beam=state.beam._replace(model=()))
@@ -154,7 +154,7 @@ class TransducerSearch(BeamSearch):
             lambda: self._choose(context, state, within, options, digest)
         )
 
-        kept = tf.nest.map_structure(lambda values: tf.gather(values, source), model)
+        kept = ops.pick(model, source)
 
         def predicted() -> Any:
             return tf.nest.map_structure(
@@ -215,11 +215,11 @@ class TransducerSearch(BeamSearch):
         leads = beam.score >= tf.reduce_max(beam.score)
         has_speech = tf.reduce_any(leads & hears) & tf.equal(within.symbols, 0)
         heard = tf.where(has_speech, clock.frames, clock.heard)
-        may_gain = clock.frames - heard <= self.evidence.quiet_after
-        tokens, futures = tf.transpose(tokens), None
+        may_gain = clock.frames - heard <= self._quiet_frames
+        tokens, keys = tf.transpose(tokens), None
         if digest is not None:
-            futures = tf.where(is_stay[:, None], beam.future, ops.mix(digest, tokens))
-        best = self.pruner.prune(context, beam.bias, Candidates(scores, tokens, futures, may_gain))
+            keys = tf.where(is_stay[:, None], beam.recombination_key, ops.mix(digest, tokens))
+        best = self.pruner.prune(context, beam.bias, Candidates(scores, tokens, keys, may_gain))
         source, score = best.parents, best.pick(scores)
         emits = ~best.took_first
         last = tf.where(emits, best.pick(tokens), tf.gather(beam.last, source))
@@ -236,7 +236,7 @@ class TransducerSearch(BeamSearch):
             last=last,
             prefix=tf.where(emits, ops.mix(prefix, last), prefix),
             parent=tf.where(emits, prefix, tf.gather(beam.parent, source)),
-            future=beam.future if futures is None else best.pick(futures),
+            recombination_key=beam.recombination_key if keys is None else best.pick(keys),
             origin=tf.gather(beam.origin, ancestor),
             guesses=best.pick(guesses),
             favourite=tf.gather(favourite, source),
@@ -252,9 +252,9 @@ class TransducerSearch(BeamSearch):
             tf.gather(within.initials, source),
         )
         return (
-            self._settle(SearchState(beam, clock), score),
+            self._end_step(SearchState(beam, clock), score),
             _Frame(within.symbols + 1, ~emits | is_last, initials),
-            as_moves(ancestor, label),
+            as_backpointers(ancestor, label),
             source,
             ops.as_int(emits & (score > ops.IMPOSSIBLE / 2)),
         )

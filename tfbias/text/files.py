@@ -1,8 +1,10 @@
 """Reads users' text files, however they were saved."""
 
 import codecs
+import contextlib
 import os
 import re
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tfbias.errors import InputError
@@ -75,6 +77,21 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
 def line_error(path: FilePath, line: int, problem: object) -> InputError:
     """Returns the error to raise for a problem on one line of a file."""
     return InputError(f"{path}, line {line}: {problem}")
+
+
+@contextlib.contextmanager
+def at_line(path: FilePath, line: int) -> Iterator[None]:
+    """Makes each `InputError` of a block name the line."""
+    try:
+        yield
+    except InputError as error:
+        raise line_error(path, line, error) from None
+
+
+def first_of(texts: Sequence[str]) -> str:
+    """Quotes up to ten for a message, and counts the rest."""
+    more = len(texts) - 10
+    return ", ".join(map(excerpt, texts[:10])) + f" and {more:,} more" * (more > 0)
 
 
 def excerpt(text: str) -> str:

@@ -1,5 +1,6 @@
 """Which characters count as the same, as a gap between words, or as nothing."""
 
+import re
 import unicodedata
 from collections.abc import Container
 
@@ -36,6 +37,10 @@ UNSPACED_RANGES = (
     (0xF900, 0xFAFF),
     (0x20000, 0x3FFFF),
 )
+
+_UNSPACED = "".join(f"{chr(low)}-{chr(high)}" for low, high in UNSPACED_RANGES)
+_MARKS = "".join(f"{chr(low)}-{chr(high)}" for low, high in UNSPACED_MARKS)
+WORD = re.compile(f"[^ {_UNSPACED}]+|[{_UNSPACED}][{_MARKS}]*")
 
 
 def is_unspaced(character: str) -> bool:

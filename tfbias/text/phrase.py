@@ -4,15 +4,14 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
-from numbers import Real
 
 from tfbias.errors import InputError
+from tfbias.options import MAX_STRENGTH, check_number
 
 # Each spoken form counts as a phrase. Sizes are in UTF-8 bytes.
 MAX_PHRASES = 500_000
 MAX_LIST_BYTES = 8_000_000
 MAX_PHRASE_BYTES = 255
-MAX_STRENGTH = 100.0
 # That prefixes name. With one more for all the others, a set of them fits an int32.
 MAX_CATEGORIES = 29
 DEFAULT_PREFIX_BOOST = 2.0
@@ -20,12 +19,7 @@ DEFAULT_PREFIX_BOOST = 2.0
 
 def check_strength(value: float, name: str) -> float:
     """Returns a weight or a boost as a float, or raises `InputError`."""
-    if not isinstance(value, Real) or not abs(value) <= MAX_STRENGTH:
-        raise InputError(
-            f"{name} is {value!r}; give a number from -{MAX_STRENGTH:g} to {MAX_STRENGTH:g} "
-            "(1 is the default strength)"
-        )
-    return float(value)
+    return check_number(value, name, -MAX_STRENGTH, MAX_STRENGTH, " (1 is the default strength)")
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,9 @@ import re
 import unicodedata
 
 from tfbias.errors import InputError
+from tfbias.options import MAX_STRENGTH
 from tfbias.text.files import excerpt
-from tfbias.text.phrase import MAX_STRENGTH, check_strength
+from tfbias.text.phrase import check_strength
 
 # Text, spoken forms, and the weight if one was written.
 Entry = tuple[str, tuple[str, ...], float | None]

@@ -3,7 +3,7 @@
 import re
 
 from tfbias.errors import InputError
-from tfbias.text.files import FilePath, excerpt, line_error
+from tfbias.text.files import FilePath, at_line, excerpt
 from tfbias.text.phrase import DEFAULT_PREFIX_BOOST, Prefix
 from tfbias.text.phrase_files import line_entries, read_lines
 
@@ -19,7 +19,7 @@ def read_prefixes(path: FilePath, encoding: str | None = None) -> list[Prefix]:
     """
     prefixes = []
     for number, (text, spoken, boost), heading in line_entries(read_lines(path, encoding), path):
-        try:
+        with at_line(path, number):
             parts = _PREFIX.fullmatch(text)
             if parts is None or spoken:
                 raise InputError(
@@ -28,6 +28,4 @@ def read_prefixes(path: FilePath, encoding: str | None = None) -> list[Prefix]:
                 )
             boost = DEFAULT_PREFIX_BOOST if boost is None else boost
             prefixes.append(Prefix(parts["text"], parts["category"] or heading, boost))
-        except InputError as error:
-            raise line_error(path, number, error) from None
     return list(dict.fromkeys(prefixes))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
-from tfbias import ops, xla_cpu
+from tfbias.runtime import ops, xla_cpu
 from tfbias.text.alphabet import (
     BOUNDARY,
     FOREIGN,

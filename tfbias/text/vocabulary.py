@@ -207,3 +207,22 @@ def _in_lower_case(pieces: Sequence[bytes], alphabet: set[str]) -> tuple[bytes, 
         .lower()
         for piece in pieces
     )
+
+
+def check_vocabulary(vocabulary: Any) -> None:
+    if not isinstance(vocabulary, Vocabulary):
+        raise InputError(
+            f"vocabulary is a {type(vocabulary).__name__}; give tfbias.Vocabulary(tokens) "
+            "or tfbias.Vocabulary.from_file(path)"
+        )
+
+
+def blank_of(vocabulary: Vocabulary) -> int:
+    """The blank's index, for a search that cannot do without it."""
+    check_vocabulary(vocabulary)
+    if vocabulary.blank is None:
+        raise InputError(
+            "the vocabulary has no token named <pad>, <blank>, <blk> or <eps>; say which is the "
+            "blank with blank= or --blank"
+        )
+    return vocabulary.blank

@@ -1,0 +1,43 @@
+"""Whisper's front end. Its Fourier transform is a matrix product, as TFLite has no FFT of 400."""
+
+import numpy as np
+import tensorflow as tf
+
+from tfbias.audio.reading import SAMPLE_RATE
+from tfbias.runtime.convolution import convolve
+
+HOP_SAMPLES = 160
+
+_FRAME_SAMPLES = 400
+_BINS = _FRAME_SAMPLES // 2 + 1
+_DECADES = 8.0  # Of power, that are kept below the loudest cell.
+
+
+def log_mel(waveform: tf.Tensor, bands: int) -> tf.Tensor:
+    """Features `[samples // 160, bands]` of a 16 kHz waveform `[samples]` of static length."""
+    padded = tf.pad(waveform[None], [[0, 0], [_FRAME_SAMPLES // 2] * 2], "REFLECT")
+    spectrum = convolve(padded[:, :, None], _windowed_basis()[:, None], HOP_SAMPLES)
+    # The squares of the real and the imaginary parts go through the same filters.
+    power = tf.matmul(tf.square(spectrum[0, :-1]), np.tile(_mel_filters(bands), (2, 1)))
+    decades = tf.math.log(tf.maximum(power, 1e-10)) / np.log(10.0)
+    return tf.maximum(decades, tf.reduce_max(decades) - _DECADES) / 4.0 + 1.0
+
+
+def _windowed_basis() -> np.ndarray:
+    """Cosines and then sines `[400, 402]` under a periodic Hann window."""
+    turn = 2 * np.pi * np.arange(_FRAME_SAMPLES)[:, None] / _FRAME_SAMPLES
+    angles = turn * np.arange(_BINS)
+    return (np.sin(turn / 2) ** 2 * np.hstack([np.cos(angles), np.sin(angles)])).astype(np.float32)
+
+
+def _mel_filters(bands: int) -> np.ndarray:
+    """Triangles `[201, bands]` of equal area on Slaney's scale, which is linear up to 1 kHz."""
+    knee, growth = 15.0, np.log(6.4) / 27
+    mels = np.linspace(0, knee + np.log(SAMPLE_RATE / 2 / 1000) / growth, bands + 2)
+    corners = 1000 * np.where(mels < knee, mels / knee, np.exp(growth * (mels - knee)))
+    hertz = np.linspace(0, SAMPLE_RATE / 2, _BINS)
+    triangles = [
+        np.interp(hertz, corners[band : band + 3], [0, 2 / (corners[band + 2] - corners[band]), 0])
+        for band in range(bands)
+    ]
+    return np.stack(triangles, 1).astype(np.float32)

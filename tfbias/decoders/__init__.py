@@ -1,0 +1,1 @@
+"""What users hold: a decoder for each search, streams and compiled lists."""

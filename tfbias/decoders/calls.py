@@ -1,0 +1,117 @@
+"""A decoder's graph as Python calls it: arrays in, arrays out."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from tfbias.matching.phrase_index import PhraseTensors
+from tfbias.runtime import ops, xla_cpu
+from tfbias.runtime.runner import Runner, any_shape
+from tfbias.search.graph import CompiledTensors, DecoderGraph, NBest
+from tfbias.search.history import Path
+from tfbias.search.pruning import Context
+from tfbias.search.transcript import Transcript, render
+from tfbias.text.phrase_list import PhraseList
+
+# XLA compiles for each size, so inputs are padded to a few. Sizes grow fourfold from the first
+# number to the second, and then twofold, since padding costs more than compiling there.
+_FRAME_SIZES = (512, 8192)
+_LINE_SIZES = (192, 49152)
+_BYTES_A_LINE = 8
+
+
+class Decoded(NamedTuple):
+    """The `transcript_rows` `[n, 4, C]` and scores `[n]` of the n best."""
+
+    rows: Any
+    scores: Any
+    problems: Any = ()  # [P], of the lines of a list that was not compiled yet
+    extras: Any = ()  # as in `NBest`
+
+
+class GraphCalls:
+    """Uses XLA where the search allows it. Any number of threads may share it."""
+
+    def __init__(self, graph: DecoderGraph) -> None:
+        self.graph, self.runner = graph, Runner()
+
+    def compile(self, phrases: PhraseList) -> CompiledTensors:
+        tensors, build = _padded_list(phrases), self.graph.compile
+        key = ("compile", len(tensors.weights))
+        if self.graph.matcher.uses_string_ops:
+            with tf.device("CPU"):
+                return self.runner.plain(key, build, tensors, shapes=(ops.shapes_of(tensors),))
+        if self.graph.search.has_fixed_shapes:
+            return self.runner.xla(key, build, tensors)
+        return self.runner.plain("compile", build, tensors)
+
+    def decode(self, phrases: Any, inputs: np.ndarray, boost: float) -> Decoded:
+        """Searches `inputs` `[T, D]` with `CompiledTensors`, or in one kernel a `PhraseList`."""
+        if not self.graph.search.has_fixed_shapes:
+            return self._decode_any_size(phrases, inputs, boost)
+        if isinstance(phrases, PhraseList):
+            phrases = typed = _padded_list(phrases)
+        else:
+            typed = phrases.listing.phrases
+        frames = _padded_size(len(inputs), *_FRAME_SIZES)
+        while True:
+            padded = np.zeros((frames, *inputs.shape[1:]), np.float32)
+            padded[: len(inputs)] = inputs
+            key = ("decode", typed.weights.shape[0], padded.shape)
+            arguments = (phrases, padded, np.int32(len(inputs)), np.float32(boost))
+            *decoded, overflowed = self.runner.xla(key, self._decode_padded, *arguments)
+            if not overflowed.numpy():
+                return Decoded(*(part.numpy() for part in decoded))
+            # The room for text grows with the frames.
+            frames = _padded_size(frames + 1, *_FRAME_SIZES)
+
+    def rendered(self, compiled: CompiledTensors, nbest: NBest) -> Decoded:
+        """The text of paths of any size."""
+
+        def rows_of(listing: Any, path: Path) -> tf.Tensor:
+            return transcript_rows(render(self.graph.matcher.vocabulary, listing, path))
+
+        paths = (Path(*path) for path in zip(*map(np.asarray, nbest.paths), strict=True))
+        rows = [self.runner.plain("render", rows_of, compiled.listing, p).numpy() for p in paths]
+        return Decoded(rows, nbest.scores.numpy(), extras=nbest.extras)
+
+    def _decode_any_size(self, compiled: CompiledTensors, inputs: Any, boost: float) -> Decoded:
+        context = Context(compiled.tables, np.float32(boost))
+        # A spare row keeps the tensor from being empty.
+        arguments = (context, np.pad(inputs, [(0, 1), (0, 0)]), np.int32(len(inputs)))
+        shapes = any_shape(context), tf.TensorShape([None, inputs.shape[1]]), tf.TensorShape([])
+        nbest = self.runner.plain("search", self.graph.search.best_paths, *arguments, shapes=shapes)
+        return self.rendered(compiled, nbest)
+
+    def _decode_padded(self, phrases: Any, *arguments: Any) -> tuple[tf.Tensor, ...]:
+        def decode() -> tuple[tf.Tensor, ...]:
+            is_fresh = isinstance(phrases, PhraseTensors)
+            compiled = self.graph.compile(phrases) if is_fresh else phrases
+            transcripts, scores = self.graph.decode(compiled, *arguments)
+            overflowed = transcripts.overflowed * ops.as_int(scores > ops.IMPOSSIBLE / 2)
+            problems = compiled.listing.lines.problems if is_fresh else tf.zeros([0], tf.int32)
+            return transcript_rows(transcripts), scores, problems, tf.reduce_max(overflowed)
+
+        # The widest reduction is over a frame's scores.
+        widest = len(self.graph.matcher.vocabulary) if self.graph.is_one_kernel else None
+        return xla_cpu.as_one_kernel(decode, widest)
+
+
+def transcript_rows(transcript: Transcript) -> tf.Tensor:
+    """What `read_hypothesis` takes, as one tensor `[..., 4, C]`."""
+    rows = [transcript.text, transcript.starts, transcript.ends, transcript.match_sizes]
+    return xla_cpu.as_one_kernel(lambda: tf.stack(rows, -2))
+
+
+def _padded_list(phrases: PhraseList) -> PhraseTensors:
+    needed = max(len(phrases.lines), -(-len(phrases.text) // _BYTES_A_LINE))
+    lines = _padded_size(needed, *_LINE_SIZES)
+    return PhraseTensors(*phrases.padded(lines * _BYTES_A_LINE, lines))
+
+
+def _padded_size(needed: int, smallest: int, many: int) -> int:
+    size = smallest
+    while size < needed:
+        size *= 4 if size < many else 2
+    return size

@@ -1,0 +1,56 @@
+"""What a kind of model says of itself. Nothing here needs TensorFlow."""
+
+from typing import TYPE_CHECKING, Any
+
+from tfbias.errors import InputError
+from tfbias.text.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from tfbias.models.checkpoint import Checkpoint
+
+
+class Architecture:
+    """A kind of checkpoint, and how to run it. Subclass it, and call `register_architecture`.
+
+    Import TensorFlow only in `load` and `decoder`, so that a command's errors come at once.
+
+    Attributes:
+        name: As in the list `architectures` of a checkpoint's config.json.
+        takes: Which of "language", "task", "graph" and "memory" it accepts.
+        checkpoint: The model's files: `config`, `find_file(name)` and `weights()`.
+        language: What the user asked for, or None; and so is `task`.
+    """
+
+    name = ""
+    takes: tuple[str, ...] = ()
+
+    def __init__(self, checkpoint: "Checkpoint", language: str | None, task: str | None) -> None:
+        self.checkpoint, self.language, self.task = checkpoint, language, task
+
+    @classmethod
+    def owns(cls, checkpoint: "Checkpoint") -> bool:
+        return cls.name in (checkpoint.config.get("architectures") or ())
+
+    def load(self) -> Any:
+        """The model that goes in front of the decoder; see `model` in `export_model`."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method load")
+
+    def decoder(self, model: Any, **options: Any) -> Any:
+        """The decoder for what `load` gave. The user's `options` go over the model's defaults."""
+        raise NotImplementedError(f"{type(self).__name__} needs a method decoder")
+
+    def vocabulary(self) -> Vocabulary:
+        """The tokens in which phrases are spelled: by default, one for each column of scores."""
+        checkpoint = self.checkpoint
+        checkpoint.find_file("added_tokens.json")  # It is read with the vocabulary.
+        path = checkpoint.vocabulary_path()
+        vocabulary = Vocabulary.from_file(path, blank=checkpoint.config.get("pad_token_id"))
+        width = checkpoint.config.get("vocab_size", len(vocabulary))
+        # Fine-tuning often adds <s> and </s> to the tokenizer but not to the model.
+        if len(vocabulary) < width or any(vocabulary.pieces[width:]):
+            raise InputError(
+                f"model {checkpoint.name} scores {width} tokens but {path.name} has "
+                f"{len(vocabulary)}. Use the vocabulary that it was trained with."
+            )
+        tokens = vocabulary.tokens[:width]
+        return Vocabulary(tokens, vocabulary.blank, convention=vocabulary.convention)

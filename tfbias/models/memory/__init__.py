@@ -1,0 +1,1 @@
+"""The associative memory, which lets a model read the list too."""

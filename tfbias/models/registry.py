@@ -1,0 +1,84 @@
+"""Which models there are. Nothing here needs TensorFlow."""
+
+import pkgutil
+from collections.abc import Iterator
+from importlib.metadata import entry_points
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from tfbias.errors import InputError
+from tfbias.models.architecture import Architecture
+from tfbias.text.vocabulary import Vocabulary
+
+if TYPE_CHECKING:
+    from tfbias.models.checkpoint import Checkpoint
+
+DEFAULT_MODEL = "openai/whisper-base"
+DEFAULT_CTC_MODEL = "facebook/wav2vec2-base-960h"
+
+_ARCHITECTURES: list[Any] = [
+    "tfbias.models.wav2vec2.architecture:Wav2Vec2Architecture",
+    "tfbias.models.whisper.architecture:WhisperArchitecture",
+]
+_ENTRY_POINTS = "tfbias.architectures"
+_Kind = TypeVar("_Kind", bound=type[Architecture])
+
+
+def register_architecture(kind: _Kind) -> _Kind:
+    """Lets `Recognizer.from_pretrained` load the checkpoints that a class owns. A decorator too."""
+    _ARCHITECTURES.insert(0, _checked(kind))
+    return kind
+
+
+def model_or_default(name: Any, graph: object, memory: object = None) -> Any:
+    """A word graph and a memory need CTC scores, so they have a default model of their own."""
+    default = DEFAULT_MODEL if graph is None and memory is None else DEFAULT_CTC_MODEL
+    return default if name is None else name
+
+
+def check_settings(
+    checkpoint: "Checkpoint",
+    language: str | None,
+    task: str | None,
+    graph: object = None,
+    memory: object = None,
+) -> Architecture:
+    """The checkpoint's architecture. Raises `InputError` unless it can run with all of these."""
+    kind = next((kind for kind in _architectures() if kind.owns(checkpoint)), None)
+    if kind is None:
+        raise checkpoint.unsupported(kind.name for kind in _architectures())
+    told = {"language": language, "task": None if task == "transcribe" else task}
+    for name, value in {**told, "graph": graph, "memory": memory}.items():
+        if value is not None and name not in kind.takes:
+            fault = "cannot be told one" if name in told else "cannot use one"
+            example = DEFAULT_MODEL if name in told else DEFAULT_CTC_MODEL
+            raise InputError(
+                f"{name} is {str(value)!r}, but model {checkpoint.name} {fault}; leave it out, or "
+                f"use a model such as {example}"
+            )
+    return kind(checkpoint, language, task)
+
+
+def ctc_vocabulary(checkpoint: "Checkpoint") -> Vocabulary:
+    """The tokens of a CTC model, one for each column of its scores."""
+    architecture = check_settings(checkpoint, None, None)
+    if "graph" not in architecture.takes:
+        raise InputError(f"model {checkpoint.name} gives no CTC scores; use {DEFAULT_CTC_MODEL}")
+    return architecture.vocabulary()
+
+
+def _architectures() -> Iterator[type[Architecture]]:
+    """The registered, the built-in, and only then those of other packages, which may be slow."""
+    for entry in _ARCHITECTURES:
+        yield pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
+    for point in entry_points(group=_ENTRY_POINTS):
+        try:
+            kind = _checked(point.load())
+        except Exception as error:  # Another package's code may raise anything.
+            raise InputError(f"{point.value} does not load ({error}); mend or remove it") from error
+        yield kind
+
+
+def _checked(kind: _Kind) -> _Kind:
+    if not (isinstance(kind, type) and issubclass(kind, Architecture) and kind.name):
+        raise InputError(f"cannot register {kind!r}; give a tfbias.Architecture class with a name")
+    return kind

@@ -1,0 +1,1 @@
+"""Tensor idioms, and running a graph under XLA, TensorFlow or LiteRT."""

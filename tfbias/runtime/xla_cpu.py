@@ -1,0 +1,141 @@
+"""Hints and op choices that make XLA's CPU backend fast on many small steps. None changes a result.
+
+That backend launches each fused op by itself, which costs more than the arithmetic of a beam. A
+call marked `xla_cpu_small_call` becomes one machine-code function instead, but may hold no sort,
+scatter or large float reduction. The mark is internal to XLA, so it is used only with the
+TensorFlow versions that it was tested with; the others get the plain ops.
+"""
+
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import tensorflow as tf
+
+from tfbias.runtime import internals
+
+# From this size on, XLA hands a float reduction to a library that a small call cannot reach.
+_LIBRARY_REDUCTION = 4096
+# Up to so many values for each one that is wanted, comparing all pairs beats a pass for each.
+_RANKED_FOR_EACH = 5
+
+_is_target = contextvars.ContextVar("is_target", default=False)
+_in_kernel = contextvars.ContextVar("in_kernel", default=False)
+is_target, in_kernel = _is_target.get, _in_kernel.get
+
+
+def function(python_function: Callable[..., Any]) -> Any:
+    """`tf.function(jit_compile=True)`, for calls that are placed on the CPU."""
+
+    def traced(*args: Any) -> Any:
+        with setting(_is_target, internals.available):
+            return python_function(*args)
+
+    return tf.function(traced, jit_compile=True, autograph=False)
+
+
+def as_one_kernel(compute: Callable[[], Any], widest_reduction: int | None = 0) -> Any:
+    """`compute()`, as one kernel where that is possible.
+
+    Args:
+        compute: Returns a nest of tensors.
+        widest_reduction: The most floats that one of its ops reduces; None if that is unknown.
+    """
+    fits = widest_reduction is not None and widest_reduction < _LIBRARY_REDUCTION
+    if in_kernel() or not (is_target() and fits):
+        return compute()
+
+    # TensorFlow inlines plain calls, but a switch on a constant reaches XLA as a call.
+    with setting(_in_kernel, True):
+        result = tf.switch_case(tf.constant(0), [compute])
+    operations = tf.compat.v1.get_default_graph().get_operations()
+    switch = next(op for op in reversed(operations) if op.type.endswith("Case"))
+    hints = {"xla_cpu_small_call": "true", "inlineable": "false"}
+    marks = internals.xla_data_pb2.FrontendAttributes(map=hints).SerializeToString()
+    internals.set_attribute(switch, "_XlaFrontendAttributes", s=marks)
+    # Otherwise the bridge interprets all that comes before, in the hope that an input is constant.
+    internals.set_attribute(switch, "_xla_propagate_compile_time_consts", b=False)
+    return result
+
+
+def shortcut(
+    applies: Callable[[], tf.Tensor], quick: Callable[[], Any], general: Callable[[], Any]
+) -> Any:
+    """`general()`. A kernel branches cheaply, so it takes the equal `quick()` if it `applies`."""
+    return tf.cond(applies(), quick, general) if in_kernel() else general()
+
+
+def write_row(table: tf.Tensor, index: tf.Tensor, row: tf.Tensor) -> tf.Tensor:
+    """`table` `[T, ...]` with `row` `[...]` at `index` `[]`, in place."""
+    corner = tf.stack([index, *[0] * row.shape.rank])
+    written = internals.xla.dynamic_update_slice(table, row[None], corner)
+    return tf.ensure_shape(written, table.shape)
+
+
+def cumsum(values: tf.Tensor, exclusive: bool) -> tf.Tensor:
+    """The running total of `values` `[n]` as a plain loop, which beats XLA's windowed sums."""
+
+    def add(index: tf.Tensor, total: tf.Tensor, totals: tf.Tensor) -> tuple[Any, ...]:
+        with_value = total + tf.gather(values, index)
+        return index + 1, with_value, write_row(totals, index, total if exclusive else with_value)
+
+    start = (0, tf.zeros([], values.dtype), tf.zeros_like(values))
+    return tf.while_loop(lambda index, *_: index < values.shape[0], add, start)[2]
+
+
+def scatter(table: tf.Tensor, indices: tf.Tensor, values: tf.Tensor, combine: Any) -> tf.Tensor:
+    """`table` `[size]` with each of `values` `[n]` combined into the entry at its index `[n]`."""
+
+    def update(at: tf.Tensor, table: tf.Tensor) -> tuple[Any, ...]:
+        index = tf.gather(indices, at)
+        entry = internals.xla.dynamic_slice(table, index[None], [1])[0]
+        return at + 1, write_row(table, index, combine(entry, tf.gather(values, at)))
+
+    return tf.while_loop(lambda at, _: at < indices.shape[0], update, (0, table))[1]
+
+
+def flip_order(bits: tf.Tensor) -> tf.Tensor:
+    """From the int32 bits of floats to integers that sort as they do, and back.
+
+    Only integer maxima are vectorised.
+    """
+    return tf.where(bits < 0, tf.int32.min - bits, bits)
+
+
+def top_k(values: tf.Tensor, k: int) -> tf.Tensor:
+    """The indices `[k]` of the largest float32 `values` `[n]`, by k passes and no sort."""
+    keys = flip_order(tf.bitcast(values, tf.int32))
+    if keys.shape[0] <= _RANKED_FOR_EACH * k:
+        return _by_rank(keys)[:k]
+
+    def extract(rank: tf.Tensor, keys: tf.Tensor, indices: tf.Tensor) -> tuple[Any, ...]:
+        is_best = tf.equal(keys, tf.reduce_max(keys))
+        best = tf.reduce_min(tf.where(is_best, tf.range(keys.shape[0]), tf.int32.max))
+        keys = write_row(keys, best, tf.constant(tf.int32.min))
+        return rank + 1, keys, write_row(indices, rank, best)
+
+    return tf.while_loop(lambda rank, *_: rank < k, extract, (0, keys, tf.zeros([k], tf.int32)))[2]
+
+
+def _by_rank(keys: tf.Tensor) -> tf.Tensor:
+    """The indices `[n]` of int32 `keys` `[n]` from the largest down, by comparing all pairs."""
+    size = keys.shape[0]
+
+    def count(at: tf.Tensor, ranks: tf.Tensor) -> tuple[Any, ...]:
+        # A key wins its ties with later ones. Comparing indices would take 64 bits a lane.
+        is_later = internals.xla.dynamic_slice([0] * size + [1] * size, [size - 1 - at], [size])
+        return at + 1, ranks + tf.cast(tf.gather(keys, at) + is_later > keys, tf.int32)
+
+    ranks = tf.while_loop(lambda at, _: at < size, count, (0, tf.zeros_like(keys)))[1]
+    return scatter(tf.zeros_like(keys), ranks, tf.range(size), lambda _, new: new)
+
+
+@contextlib.contextmanager
+def setting(variable: contextvars.ContextVar[bool], value: bool) -> Iterator[None]:
+    """Gives a `variable` this `value` within a block."""
+    token = variable.set(value)
+    try:
+        yield
+    finally:
+        variable.reset(token)

@@ -1,1 +1,0 @@
-"""Token passing over a word graph, biased on the words that it writes."""
