@@ -6,7 +6,7 @@ import re
 import sys
 from typing import Any
 
-from tfbias.moved import Finder
+from tfbias.moved import Finder, old_attributes
 from tfbias.version import __version__ as __version__
 
 sys.meta_path.append(Finder())
@@ -19,7 +19,7 @@ __all__ = sorted(_MODULE_OF)
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_OF:
-        raise AttributeError(f"module 'tfbias' has no attribute {name!r}")
+        return old_attributes(__name__)(name)
     globals()[name] = getattr(importlib.import_module(_MODULE_OF[name]), name)
     return globals()[name]
 

@@ -8,12 +8,13 @@ from collections.abc import Callable
 from typing import Any
 
 MOVED = {
+    "tfbias.compiled_phrases": "tfbias.decoders.compiled_phrases",
     "tfbias.graph_options": "tfbias.wfst.options",
     "tfbias.models.audio": "tfbias.audio.reading",
     "tfbias.models.catalog": "tfbias.models.registry",
     "tfbias.models.memory_shortlist": "tfbias.models.memory.shortlist",
     "tfbias.ops": "tfbias.runtime.ops",
-    "tfbias.models.wav2vec2": "tfbias.models.wav2vec2.model",  # A folder now: see `names_of`.
+    "tfbias.models.wav2vec2": "tfbias.models.wav2vec2.model",  # It is a folder now.
 }
 
 
@@ -27,12 +28,14 @@ class Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
 
 
-def names_of(folder: str) -> Callable[[str], Any]:
-    """The `__getattr__` of a folder that was a module. It gives that module's classes."""
+def old_attributes(folder: str) -> Callable[[str], Any]:
+    """A package's `__getattr__`: for modules that left it, or the classes of the one it was."""
 
     def find(name: str) -> Any:
-        if not name[:1].isupper():
-            raise AttributeError(f"module {folder!r} has no attribute {name!r}")
-        return getattr(importlib.import_module(MOVED[folder]), name)
+        if f"{folder}.{name}" in MOVED:
+            return importlib.import_module(f"{folder}.{name}")
+        if folder in MOVED and name[:1].isupper():
+            return getattr(importlib.import_module(MOVED[folder]), name)
+        raise AttributeError(f"module {folder!r} has no attribute {name!r}")
 
     return find

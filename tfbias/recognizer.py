@@ -8,17 +8,21 @@ from numpy.typing import ArrayLike
 
 from tfbias.audio.reading import SAMPLE_RATE, as_waveform, read_audio
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
+from tfbias.decoders.decoder import Decoder
 from tfbias.errors import InputError
+from tfbias.models.architecture import Architecture
 from tfbias.models.checkpoint import Checkpoint
 from tfbias.models.memory.layer import AssociativeMemory
 from tfbias.models.memory.model import ModelWithMemory
-from tfbias.models.registry import check_settings, model_or_default
+from tfbias.models.registry import check_settings, import_models, model_or_default
 from tfbias.models.speech_model import Searcher, SpeechModel, as_speech_model
 from tfbias.options import DEFAULT_MEMORY_STRENGTH, Options, check_memory_strength
 from tfbias.results import Result
 from tfbias.wfst.options import split_options
 
 Audio = str | os.PathLike[str] | ArrayLike
+
+import_models()
 
 
 class Recognizer:
@@ -69,16 +73,16 @@ class Recognizer:
             memory_strength: From 0, which turns the memory off.
             **options: A decoder's keywords; see `tfbias.options.Options`.
         """
-        if graph is None:
-            Options.from_keywords(**options)
-        else:
-            split_options(options)
-            options["graph"] = graph
         checkpoint = Checkpoint(model_or_default(name, graph, memory))
         architecture = check_settings(checkpoint, language, task, graph, memory)
+        shared = {key: value for key, value in options.items() if key not in architecture.takes}
+        if graph is None:
+            Options.from_keywords(**shared)
+        else:
+            split_options(shared)
+            options["graph"] = graph
         trained = None if memory is None else AssociativeMemory.from_file(memory)
-        model = architecture.load()
-        return cls(model, architecture.decoder(model, **options), trained, memory_strength)
+        return cls(*_loaded(architecture, options), trained, memory_strength)
 
     def compile(self, phrases: AnyPhrases) -> CompiledPhrases:
         """Builds a list's tables once, for any number of calls."""
@@ -110,6 +114,19 @@ class Recognizer:
     @property
     def _speech_model(self) -> SpeechModel:
         return self._with_memory or as_speech_model(self.model)
+
+
+def _loaded(architecture: Architecture, options: dict[str, Any]) -> tuple[Any, Decoder]:
+    try:
+        model = architecture.load()
+        if not isinstance(decoder := architecture.decoder(model, **options), Decoder):
+            raise TypeError(f"its method decoder gives {decoder!r}; return a decoder of tfbias")
+    except InputError:
+        raise
+    except Exception as error:  # A user's class may raise anything.
+        name, kind = architecture.checkpoint.name, type(architecture).__name__
+        raise InputError(f"model {name} does not load as a {kind}: {error}") from error
+    return model, decoder
 
 
 def _as_waveform(audio: Audio, sample_rate: float) -> np.ndarray:

@@ -35,7 +35,7 @@ class Recovery(Match):
 
 @dataclass(frozen=True)
 class Hypothesis:
-    """One reading of the audio.
+    """One transcript of the audio.
 
     Attributes:
         text: The transcript, with the listed phrases as they were typed.
@@ -64,11 +64,11 @@ class Hypothesis:
 
 @dataclass(frozen=True)
 class Result(Hypothesis):
-    """The best reading of the audio.
+    """The best hypothesis of the audio.
 
     Attributes:
         skipped: The listed phrases that took no part, because the model cannot spell them.
-        nbest: Up to `nbest` readings with different texts, this one first.
+        nbest: Up to `nbest` hypotheses with different texts, this one first.
         recovered: Those of `matches` that a `Recoverer` put there.
     """
 
@@ -79,7 +79,7 @@ class Result(Hypothesis):
 
 @dataclass(frozen=True)
 class GraphResult(Result):
-    """The best reading through a word graph.
+    """The best hypothesis through a word graph.
 
     Attributes:
         reached_final: False if no hypothesis could end, so that this is the best partial path.

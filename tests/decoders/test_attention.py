@@ -39,9 +39,9 @@ class Exhaustive(tfbias.AttentionDecoder):
 def table_decoder(kind=Exhaustive, **options):
     return kind(
         tfbias.Vocabulary(TOKENS),
-        lambda table: (table, tf.zeros([1, 1], tf.int32)),
+        lambda table: (tf.pad(table, [[0, 5**LONGEST], [0, 0]]), tf.zeros([1, 1], tf.int32)),
         read_table,
-        **{"input_size": 5, "start_token": END, "end_token": "</s>", "max_tokens": LONGEST + 1},
+        **{"input_size": 5, "start_token": END, "end_token": "</s>", "max_tokens": LONGEST},
         **options,
     )
 
@@ -279,7 +279,7 @@ def test_the_model_reads_no_more_than_max_tokens():
     result = endless_decoder(POSITIONS).decode(random_table(0))
     assert result.text == "a B a B a B"
     assert result.words[-1].end == len(random_table(0)) * 0.02
-    with pytest.raises(tfbias.InputError, match="max_tokens is 7"):
+    with pytest.raises(tfbias.InputError, match="max_tokens=7"):
         endless_decoder(POSITIONS + 1).decode(random_table(0))
 
 
@@ -289,3 +289,13 @@ def test_that_limit_holds_in_an_export(tmp_path):
     tfbias.export_model(endless_decoder(POSITIONS), path, to="tflite", signatures=[])
     outputs = clients.litert_client(path)(frames=random_table(0), phrases=["A b"])
     assert outputs == {"text": "A b A b A b", "status": 0}
+
+
+@pytest.mark.slow
+def test_a_model_with_room_may_end_a_text_after_max_tokens_in_an_export_too(tmp_path):
+    decoder, table = table_decoder(tfbias.AttentionDecoder), np.zeros((125, 5), np.float32)
+    table[[0, row_of([1]), row_of([1, 2]), row_of([1, 2, 3])], [1, 2, 3, END]] = 9
+    table[0, 4], table[row_of([4]), END] = 5, 9
+    assert [decoder.decode(table).text, table_decoder().decode(table).text] == ["a Bb"] * 2
+    export = clients.SavedModelClient(tfbias.export_model, decoder, tmp_path / "1", signatures=[])
+    assert export(frames=table, phrases=[])["text"] == "a Bb"

@@ -107,3 +107,32 @@ def test_a_recognizer_takes_a_tensor_function():
         tfbias.Recognizer(model, decoder).transcribe(AUDIO[1:])
     with pytest.raises(tfbias.InputError, match="a memory needs a wav2vec2 model"):
         tfbias.Recognizer(model, decoder, random_memory(8))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"model.keras"', '"lost.keras"', "has no lost.keras"),
+        ('"model.keras"', '"vocab.json"', "does not load as a MyConformer: .*vocab.json"),
+        ("def load", "def lode", "MyConformer: give it a method load"),
+        ("return tfbias.CTC", "tfbias.CTC", "its method decoder gives None"),
+    ],
+)
+def test_a_mistake_in_a_plug_in_is_named(folder, old, new, message):
+    exec(PLUGIN.replace(old, new), {})
+    with pytest.raises(tfbias.InputError, match=message):
+        tfbias.Recognizer.from_pretrained(folder)
+
+
+def test_a_model_may_take_options_of_its_own(folder):
+    class Tunable(runpy.run_path("my_conformer.py")["MyConformer"]):
+        takes = ("language", "wide")
+
+        def decoder(self, model, wide=False, **options):
+            return super().decoder(model, beam_size=len(self.language) + wide, **options)
+
+    tfbias.register_architecture(Tunable)
+    recognizer = tfbias.Recognizer.from_pretrained(folder, language="de", wide=True)
+    assert recognizer.decoder.options.beam_size == 3
+    with pytest.raises(tfbias.InputError, match="narrow is no option"):
+        tfbias.Recognizer.from_pretrained(folder, narrow=True)

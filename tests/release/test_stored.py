@@ -1,6 +1,8 @@
 """What a release stored opens whole, and gives the text that it gave then."""
 
 import json
+import subprocess
+import sys
 
 import keras
 import numpy as np
@@ -50,10 +52,10 @@ def test_a_word_graph(stored):
 
 
 def test_a_memory_and_its_model(stored):
-    from tfbias.models.wav2vec2 import Wav2Vec2
-
+    script = "import sys, keras, tfbias; tfbias.Recognizer; keras.saving.load_model(sys.argv[1])"
+    subprocess.run([sys.executable, "-c", script, stored / "wav2vec2.keras"], check=True)
+    assert tfbias.Recognizer  # It makes the models known to Keras.
     model = keras.saving.load_model(stored / "wav2vec2.keras")
-    assert isinstance(model, Wav2Vec2)
     memory = tfbias.AssociativeMemory.from_file(stored / "memory.keras")
     audio = np.random.default_rng(0).normal(0, 0.1, 16000).astype(np.float32)
     recognizer = tfbias.Recognizer(model, tfbias.CTCDecoder(ENGLISH), memory, 1.0)

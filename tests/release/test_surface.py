@@ -52,6 +52,9 @@ from tfbias.models import catalog
 from tfbias.graph_options import GraphOptions
 assert tfbias.models.audio.SAMPLE_RATE == 16000 and "whisper" in catalog.DEFAULT_MODEL
 assert "tensorflow" not in sys.modules
+assert tfbias.ops.take and tfbias.models.memory_shortlist.CLASSES
+from tfbias.models.wav2vec2 import *
+assert Wav2Vec2 and Wav2Vec2Config
 from tfbias import ops
 assert ops.IMPOSSIBLE < 0 and ops.as_int(1.5) == 1
 """

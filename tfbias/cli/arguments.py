@@ -91,7 +91,7 @@ def add_search(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--matcher", choices=MATCHERS, help="default: trie")
     group.add_argument("--mode", choices=MODES, help="default: fusion")
-    group.add_argument("--nbest", type=int, metavar="N", help="readings in --format json")
+    group.add_argument("--nbest", type=int, metavar="N", help="hypotheses in --format json")
     group.add_argument(
         "--rescue-slots", type=int, metavar="N", help="further hypotheses, inside a phrase"
     )

@@ -1,25 +1,30 @@
 """Decodes with an attention decoder of your own."""
 
+import contextlib
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from numbers import Integral
 from typing import Any
 
 import tensorflow as tf
 
+from tfbias.decoders.calls import GraphCalls
 from tfbias.decoders.decoder import NetworkDecoder
 from tfbias.errors import InputError
 from tfbias.options import ATTENTION_DEFAULTS, check_count
 from tfbias.results import Result
 from tfbias.runtime import ops
 from tfbias.search.attention import AttentionSearch, InitialState
-from tfbias.search.graph import NBest, Search
+from tfbias.search.graph import DecoderGraph, NBest, Search
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context, Pruner
 from tfbias.search.token_times import first_frames
 from tfbias.text.vocabulary import Vocabulary
 
 MAX_TOKENS = 16384
+_TRIAL_FRAMES = 512
 
 
 class AttentionDecoder(NetworkDecoder):
@@ -49,7 +54,7 @@ class AttentionDecoder(NetworkDecoder):
         input_size: D.
         start_token: The name or index of the first token that `step` reads.
         end_token: That of the token that ends a text.
-        max_tokens: The most that the model reads. A text that has not ended by then is cut off.
+        max_tokens: A text is cut off after so many. At most the number of the model's positions.
         attend: From the memory and tokens `[n]`, `start_token` first, to how much the decoder
             looks at each frame `[n, T]` after it. Without it, each word spans the whole input.
         **options: `beam_size`, `boost`, `matcher`, `mode`, `expansions`, `nbest` and
@@ -76,21 +81,35 @@ class AttentionDecoder(NetworkDecoder):
         self._functions = start, step, attend
         self._start_token, self._end_token, self._max_tokens = start_token, end_token, max_tokens
         super().__init__(vocabulary, input_size, **{**ATTENTION_DEFAULTS, **options})
+        # The search asks whether a text ends after its last token. A model of `max_tokens`
+        # positions fails at that, and gets a search that does not ask.
+        graph = self._calls.graph
+        self._bounded = GraphCalls(replace(graph, search=replace(self._own, most_read=max_tokens)))
 
     def _decode(self, inputs: Any, phrases: Any) -> Result:
-        try:
+        with contextlib.suppress(tf.errors.InvalidArgumentError):
             return super()._decode(inputs, phrases)
+        bounded = copy.copy(self)
+        bounded._calls = self._bounded
+        try:
+            return NetworkDecoder._decode(bounded, inputs, phrases)
         except tf.errors.InvalidArgumentError as error:
             raise InputError(
-                f"the model fails in the search; max_tokens is {self._max_tokens}, so give the "
-                f"number of its positions if that is lower. It said: {error.message[-300:]}"
+                "the model fails in the search. If it has fewer positions than max_tokens="
+                f"{self._max_tokens}, give their number. It said: {error.message[-300:]}"
             ) from error
+
+    @cached_property
+    def _exported_graph(self) -> DecoderGraph:
+        """An export cannot try again, so the model is tried now."""
+        return (self._calls if self._own.can_read_all(self.input_size) else self._bounded).graph
 
     def _search(self, pruner: Pruner) -> "_UtteranceSearch":
         start = _index_of(self.vocabulary, self._start_token, "start_token")
         end = _index_of(self.vocabulary, self._end_token, "end_token")
         beam = AttentionSearch.of(pruner, self.options, end, int(self._max_tokens))
-        return _UtteranceSearch(beam, start, *self._functions)
+        self._own = _UtteranceSearch(beam, start, *self._functions, beam.max_tokens + 1)
+        return self._own
 
 
 @dataclass(frozen=True)
@@ -102,6 +121,17 @@ class _UtteranceSearch(Search):
     start: Any
     step: Any
     attend: Any
+    most_read: int  # The tokens that the model is given at most.
+
+    def can_read_all(self, input_size: int) -> bool:
+        tokens = tf.fill([self.beam.size], self.start_token)
+        with contextlib.suppress(tf.errors.InvalidArgumentError):
+            memory, cache = self.start(tf.zeros([_TRIAL_FRAMES, input_size]))
+            cache = ops.pick(cache, tf.zeros_like(tokens))
+            for _ in range(self.most_read):
+                cache = self.step(memory, cache, tokens)[1]
+            return True
+        return False
 
     def best_paths(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> NBest:
         # An empty utterance gives no text, but the model is spared an empty tensor.
@@ -120,7 +150,6 @@ class _UtteranceSearch(Search):
         return NBest(paths, nbest.scores)
 
     def _step(self, memory: Any, counted: Any, tokens: tf.Tensor) -> tuple[tf.Tensor, Any]:
-        """The beam asks once more than `max_tokens`, for the end. The model is not asked then."""
         (cache, counts), size = counted, self.beam.size
         shape = [size, len(self.beam.pruner.matcher.vocabulary)]
 
@@ -134,7 +163,7 @@ class _UtteranceSearch(Search):
             return ops.as_float(logits), tf.nest.pack_sequence_as(cache, tf.nest.flatten(updated))
 
         no_end = tf.one_hot([self.beam.end_token] * size, shape[1], ops.IMPOSSIBLE, 0.0)
-        has_room = counts[0] < self.beam.max_tokens
+        has_room = counts[0] < self.most_read
         logits, cache = tf.cond(has_room, ask_model, lambda: (no_end, cache))
         return tf.ensure_shape(logits, shape), (cache, counts + 1)
 
@@ -142,8 +171,7 @@ class _UtteranceSearch(Search):
         if self.attend is None:
             return Path(tokens, tf.zeros_like(tokens), tf.zeros_like(tokens) + length)
         count = tf.reduce_sum(ops.as_int(tokens >= 0))
-        # There is room for `max_tokens + 1` tokens, and the model can read `max_tokens`.
-        read = tf.concat([[self.start_token], tokens[:-2]], 0)[: count + 1]
+        read = tf.concat([[self.start_token], tokens[: self.most_read - 1]], 0)[: count + 1]
         firsts = ops.joined(first_frames(self.attend(memory, read)), [length])
         row = ops.indices_of(tokens)
         return Path(tokens, ops.take(firsts, row), ops.take(firsts, row + 1))

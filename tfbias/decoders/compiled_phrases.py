@@ -1,7 +1,7 @@
 """A phrase list whose tables are built, and what was left out of it."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,6 +32,7 @@ class CompiledPhrases:
 
 
 AnyPhrases = Phrases | CompiledPhrases | None
+BatchPhrases = Iterable[AnyPhrases] | CompiledPhrases | None
 
 
 def report_skipped(alphabet: Alphabet, phrases: PhraseList, problems: np.ndarray) -> list[str]:

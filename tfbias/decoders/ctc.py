@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
+from tfbias.decoders.compiled_phrases import AnyPhrases, BatchPhrases
 from tfbias.decoders.decoder import Decoder, frame_defaults
 from tfbias.decoders.inputs import checked_scores
 from tfbias.matching.ordinary_words import is_english_alphabet
@@ -45,9 +45,7 @@ class CTCDecoder(Decoder):
         return self._decode(self._checked(log_probs, "log_probs"), phrases)
 
     def decode_batch(
-        self,
-        log_probs: Iterable[ArrayLike],
-        phrases: Iterable[AnyPhrases] | CompiledPhrases | None = None,
+        self, log_probs: Iterable[ArrayLike], phrases: BatchPhrases = None
     ) -> list[Result]:
         """Decodes utterances on all cores, with a list for each or one compiled list for all."""
         return self._decode_batch(log_probs, "log_probs", phrases)

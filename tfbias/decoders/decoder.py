@@ -13,7 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tfbias.decoders.calls import Decoded, GraphCalls
-from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases, report_skipped
+from tfbias.decoders.compiled_phrases import (
+    AnyPhrases,
+    BatchPhrases,
+    CompiledPhrases,
+    report_skipped,
+)
 from tfbias.decoders.hypotheses import read_hypothesis
 from tfbias.decoders.inputs import checked_frames
 from tfbias.decoders.stream import Stream
@@ -60,9 +65,7 @@ class Decoder:
         self.vocabulary = vocabulary
         self.options = Options.from_keywords(**options)
         self._words = self._ordinary_words(self.options.ordinary_words)
-        self._matcher = _matcher_for(
-            self._printed_vocabulary(), self.options.matcher, self._words is not None
-        )
+        self._matcher = _matcher_for(self._printed_vocabulary(), self.options.matcher, self._words)
         self._calls = _calls_of(self._decoder_graph())
 
     def compile(self, phrases: AnyPhrases) -> CompiledPhrases:
@@ -89,6 +92,10 @@ class Decoder:
     def stream(self, phrases: AnyPhrases = None) -> Stream:
         """Starts a recording that is fed chunk by chunk."""
         return Stream(self._calls, self.options, self.compile, self._checked, phrases)
+
+    @functools.cached_property
+    def _exported_graph(self) -> DecoderGraph:
+        return self._calls.graph
 
     def _searcher(self, inputs: Any) -> Callable[[AnyPhrases, float], Result]:
         """A function that decodes `inputs` `[T, D]` with any list and boost."""
@@ -167,9 +174,7 @@ class NetworkDecoder(Decoder):
         return self._decode(self._checked(frames, "frames"), phrases)
 
     def decode_batch(
-        self,
-        frames: Iterable[ArrayLike],
-        phrases: Iterable[AnyPhrases] | CompiledPhrases | None = None,
+        self, frames: Iterable[ArrayLike], phrases: BatchPhrases = None
     ) -> list[Result]:
         """Decodes utterances on all cores, with a list for each or one compiled list for all."""
         return self._decode_batch(frames, "frames", phrases)
@@ -187,9 +192,8 @@ def frame_defaults(vocabulary: Vocabulary) -> dict[str, int]:
 def _a_list_each(phrases: Any, count: int) -> list[Any]:
     lists = list(phrases) if isinstance(phrases, Iterable) else [phrases]
     lists = lists or [None] * count
-    if len(lists) != count or any(
-        isinstance(item, str | bytes | Phrase | Prefix) for item in lists
-    ):
+    is_flat = any(isinstance(item, str | bytes | Phrase | Prefix) for item in lists)
+    if len(lists) != count or is_flat:
         raise InputError(
             f"phrases must hold one list for each of the {count} utterances; for a list that "
             "they share, give decoder.compile(phrases)"
@@ -197,9 +201,9 @@ def _a_list_each(phrases: Any, count: int) -> list[Any]:
     return lists
 
 
-def _matcher_for(vocabulary: Vocabulary, matcher: str | Matcher, has_words: bool) -> Matcher:
+def _matcher_for(vocabulary: Vocabulary, matcher: str | Matcher, words: Any) -> Matcher:
     if isinstance(matcher, str):
-        trie = StrongTrieMatcher if has_words else TrieMatcher
+        trie = TrieMatcher if words is None else StrongTrieMatcher
         kind = trie if matcher == "trie" else KMPMatcher
         known = _MATCHERS.get((vocabulary, kind))
         return known or _MATCHERS.setdefault((vocabulary, kind), kind(vocabulary))

@@ -106,14 +106,10 @@ class GraphDecoder(CTCDecoder):
         return self.words
 
     def _decoder_graph(self) -> DecoderGraph:
-        search = WFSTSearch(
-            lay_out(self._fst, self.graph_options.rescue_max_words),
-            self.vocabulary,
-            Contexts(self._matcher, self._names.index(_SENTENCE_START)),
-            self.graph_options,
-            self._fst.start,
-            self.options.nbest,
-        )
+        options, start, nbest = self.graph_options, self._fst.start, self.options.nbest
+        layout = lay_out(self._fst, options.rescue_max_words)
+        contexts = Contexts(self._matcher, self._names.index(_SENTENCE_START))
+        search = WFSTSearch(layout, self.vocabulary, contexts, options, start, nbest)
         return _WFSTDecoderGraph(self._matcher, search, WordFinder(self._matcher.alphabet))
 
 

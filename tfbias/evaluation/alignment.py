@@ -35,11 +35,11 @@ def align(reference: Sequence[str], hypothesis: Sequence[str]) -> Alignment:
         row, column = row - 1, column - 1
         pairs.append((reference[row], hypothesis[column]))
 
-    moves = _best_moves(reference[:row], hypothesis[:column])
+    backpointers = _backpointers(reference[:row], hypothesis[:column])
     while row or column:
         if row and column:
             byte, bit = divmod(column - 1, 8)
-            diagonal, insertion = (flags >> bit & 1 for flags in moves[row - 1, :, byte].tolist())
+            diagonal, insertion = (f >> bit & 1 for f in backpointers[row - 1, :, byte].tolist())
         else:
             diagonal, insertion = False, not row
         takes_reference, takes_hypothesis = diagonal or not insertion, diagonal or insertion
@@ -53,14 +53,14 @@ def align(reference: Sequence[str], hypothesis: Sequence[str]) -> Alignment:
     return pairs[::-1]
 
 
-def _best_moves(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
+def _backpointers(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarray:
     """Returns whether the diagonal, and whether an insertion, is a cheapest way into each cell.
 
     The result is uint8 `[reference, 2, ceil(hypothesis / 8)]`, one bit a cell.
     """
     ids = {word: index for index, word in enumerate(hypothesis)}
     heard = np.array([ids[word] for word in hypothesis], np.int32)
-    moves = np.empty((len(reference), 2, (len(heard) + 7) // 8), np.uint8)
+    backpointers = np.empty((len(reference), 2, (len(heard) + 7) // 8), np.uint8)
     # Cells hold their cost less GAP_COST * (row + column). Gaps are then free, and the
     # insertions along a row become a running minimum.
     match, substitution = np.int32(-2 * GAP_COST), np.int32(SUBSTITUTION_COST - 2 * GAP_COST)
@@ -69,5 +69,5 @@ def _best_moves(reference: Sequence[str], hypothesis: Sequence[str]) -> np.ndarr
         diagonal = costs[:-1] + np.where(heard == ids.get(word, -1), match, substitution)
         np.minimum.accumulate(np.minimum(diagonal, costs[1:]), out=costs[1:])
         is_best = (costs[1:] == diagonal, costs[1:] == costs[:-1])
-        moves[row] = np.packbits(is_best, axis=1, bitorder="little")
-    return moves
+        backpointers[row] = np.packbits(is_best, axis=1, bitorder="little")
+    return backpointers

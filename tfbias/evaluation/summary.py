@@ -97,13 +97,8 @@ def _advice(comparison: Comparison) -> list[str]:
 
 
 def _rates(trial: Trial) -> dict[str, float]:
-    return {
-        "wer": trial.counts.wer,
-        "u_wer": trial.counts.u_wer,
-        "b_wer": trial.counts.b_wer,
-        "precision": trial.precision,
-        "recall": trial.recall,
-    }
+    rates = {name: getattr(trial.counts, name) for name in ("wer", "u_wer", "b_wer")}
+    return {**rates, "precision": trial.precision, "recall": trial.recall}
 
 
 def _named(phrases: Counter[str]) -> str:

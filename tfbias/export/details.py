@@ -14,10 +14,8 @@ def words_and_matches(transcript: Transcript, frame_seconds: float) -> dict[str,
     text, byte = transcript.text, ops.indices_of(transcript.text)
 
     def times(firsts: tf.Tensor, sizes: tf.Tensor) -> tf.Tensor:
-        starts, ends = (
-            tf.gather(transcript.starts, firsts),
-            ops.take(transcript.ends, firsts + sizes - 1),
-        )
+        starts = tf.gather(transcript.starts, firsts)
+        ends = ops.take(transcript.ends, firsts + sizes - 1)
         frames = tf.stack([starts, ends], 1) * tf.expand_dims(tf.minimum(sizes, 1), 1)
         return ops.as_float(frames) * frame_seconds
 
@@ -57,9 +55,7 @@ def _opens_word(text: tf.Tensor) -> tf.Tensor:
     code_point, width = decode_utf8(text)
     is_unspaced = ops.lies_in(code_point, UNSPACED_RANGES)
     byte = ops.indices_of(text)
-    follows_unspaced = (
-        ops.place(tf.ones_like(text), byte + width, is_unspaced, ops.size_of(text)) > 0
-    )
+    after_unspaced = ops.place(tf.ones_like(text), byte + width, is_unspaced, ops.size_of(text))
     is_mark = ops.lies_in(code_point, UNSPACED_MARKS)
-    is_new = tf.where(follows_unspaced, ops.as_int(~is_mark), ops.as_int(is_unspaced))
+    is_new = tf.where(after_unspaced > 0, ops.as_int(~is_mark), ops.as_int(is_unspaced))
     return (text > SPACE) & ((ops.shifted(text, 1) <= SPACE) | (is_new > 0))

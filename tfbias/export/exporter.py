@@ -79,14 +79,9 @@ def _groups(source: Source, settings: Settings) -> set[str]:
 
 def _signatures(engine: Engine, groups: set[str]) -> dict[str, Signature]:
     offline = Signatures(engine)
-    signatures = offline.default()
-    if "detailed" in groups:
-        signatures |= offline.detailed()
-    if "compiled" in groups:
-        signatures |= offline.compiled()
-    if "streaming" in groups:
-        signatures |= StreamSignatures(offline).all()
-    return signatures
+    signatures = offline.default() | (offline.detailed() if "detailed" in groups else {})
+    signatures |= offline.compiled() if "compiled" in groups else {}
+    return signatures | (StreamSignatures(offline).all() if "streaming" in groups else {})
 
 
 def _about(engine: Engine) -> dict[str, Any]:

@@ -49,9 +49,7 @@ def unpack(packed: tf.Tensor, specs: Any) -> Any:
     for spec, shape in zip(tf.nest.flatten(specs), shapes, strict=True):
         count = math.prod(shape)
         flat, at = packed[at : at + count], at + count
-        flat = (
-            tf.bitcast(flat, tf.float32) if spec.dtype == tf.float32 else tf.cast(flat, spec.dtype)
-        )
+        flat = (tf.bitcast if spec.dtype == tf.float32 else tf.cast)(flat, spec.dtype)
         tensors.append(tf.ensure_shape(tf.reshape(flat, shape), spec.shape))
     return tf.nest.pack_sequence_as(specs, tensors)
 

@@ -54,7 +54,7 @@ class Source:
 
     @property
     def graph(self) -> DecoderGraph:
-        return self.decoder._calls.graph
+        return self.decoder._exported_graph
 
     @property
     def decodes_scores(self) -> bool:

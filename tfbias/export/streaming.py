@@ -49,18 +49,14 @@ class StreamSignatures:
         frames, length = inputs[self._offline.source.input_name], inputs["lengths"]
         status = worst(status, self._engine.length_status(frames, length))
         frames, length, problem = self._engine.frames(frames, if_usable(status, length))
-        state, committed, partial = self._stream.feed(compiled, state, frames, length, boost)
-        return self._progress(
-            inputs, self._pack(state, checksum), committed, partial, worst(status, problem)
-        )
+        fed = self._stream.feed(compiled, state, frames, length, boost)
+        return self._progress(inputs, fed, checksum, worst(status, problem))
 
     def _switch(self, inputs: Tensors) -> Tensors:
         old, _, state, boost, status = self._resume(inputs)
         new, checksum, problem = self._offline.unpack_list(inputs["new_compiled"])
-        state, committed, partial = self._stream.switch(old, new, state, boost)
-        return self._progress(
-            inputs, self._pack(state, checksum), committed, partial, worst(status, problem)
-        )
+        switched = self._stream.switch(old, new, state, boost)
+        return self._progress(inputs, switched, checksum, worst(status, problem))
 
     def _finish(self, inputs: Tensors) -> Tensors:
         compiled, _, state, boost, status = self._resume(inputs)
@@ -79,14 +75,9 @@ class StreamSignatures:
     def _pack(self, state: StreamState, list_checksum: tf.Tensor) -> tf.Tensor:
         return packing.pack(state, self._spec, list_checksum + self._key)
 
-    def _progress(
-        self,
-        inputs: Tensors,
-        state: tf.Tensor,
-        committed: Transcript,
-        partial: Transcript,
-        status: tf.Tensor,
-    ) -> Tensors:
+    def _progress(self, inputs: Tensors, after: Any, checksum: Any, status: tf.Tensor) -> Tensors:
+        """The outputs for what `feed` or `switch` gave."""
+        state, (committed, partial) = self._pack(after[0], checksum), after[1:]
         both, size = ops.joined(state, inputs["state"], [0]), tf.size(state)
         is_fine = tf.equal(status, 0)
         return {

@@ -16,8 +16,8 @@ class Architecture:
 
     Attributes:
         name: As in the list `architectures` of a checkpoint's config.json.
-        takes: Which of "language", "task", "graph" and "memory" it accepts.
-        checkpoint: The model's files: `config`, `find_file(name)` and `weights()`.
+        takes: The keywords of `from_pretrained` that it accepts beside those of `Options`.
+        checkpoint: The model's files: `config`, `require(name)` and `weights()`.
         language: What the user asked for, or None; and so is `task`.
     """
 
@@ -33,11 +33,11 @@ class Architecture:
 
     def load(self) -> Any:
         """The model that goes in front of the decoder; see `model` in `export_model`."""
-        raise NotImplementedError(f"{type(self).__name__} needs a method load")
+        raise NotImplementedError("give it a method load")
 
     def decoder(self, model: Any, **options: Any) -> Any:
         """The decoder for what `load` gave. The user's `options` go over the model's defaults."""
-        raise NotImplementedError(f"{type(self).__name__} needs a method decoder")
+        raise NotImplementedError("give it a method decoder")
 
     def vocabulary(self) -> Vocabulary:
         """The tokens in which phrases are spelled: by default, one for each column of scores."""

@@ -44,7 +44,7 @@ class Checkpoint:
             raise InputError(
                 f"model {self.name!r}: no such folder. Give a folder, or a name such as {_EXAMPLE}."
             )
-        self.config = _read_json(self._require("config.json"))
+        self.config = _read_json(self.require("config.json"))
 
     def require_architecture(self, *supported: str) -> None:
         """Raises `InputError` unless the model is of one of these transformers classes."""
@@ -60,7 +60,7 @@ class Checkpoint:
 
     def preprocessor_config(self) -> dict[str, Any]:
         """Returns the feature extractor's settings."""
-        config = _read_json(self._require("preprocessor_config.json", "processor_config.json"))
+        config = _read_json(self.require("preprocessor_config.json", "processor_config.json"))
         config = config.get("feature_extractor", config)
         if config.get("sampling_rate", SAMPLE_RATE) != SAMPLE_RATE:
             raise InputError(
@@ -76,7 +76,7 @@ class Checkpoint:
 
     def vocabulary_path(self) -> Path:
         """Returns the file that lists the model's tokens."""
-        return self._require("vocab.json", "tokenizer.json")
+        return self.require("vocab.json", "tokenizer.json")
 
     def weights(self) -> Iterator[tuple[str, NDArray[np.float32]]]:
         """Yields each tensor with its name, as float32, holding one at a time."""
@@ -103,15 +103,16 @@ class Checkpoint:
         downloads = (self._download(name) for name, path in cached.items() if path is None)
         return next(filter(None, downloads), None)
 
-    def _require(self, *filenames: str, cure: str = "") -> Path:
+    def require(self, *filenames: str, cure: str = "") -> Path:
+        """`find_file`, which raises `InputError` if there is none."""
         path = self.find_file(*filenames)
         if path is None:
-            cure = cure or "Use one that was saved with its processor by save_pretrained()."
+            cure = cure or "Add it; in transformers, save the processor with save_pretrained()."
             raise InputError(f"model {self.name} has no {filenames[0]}. {cure}")
         return path
 
     def _weight_files(self) -> list[Path]:
-        path = self._require(
+        path = self.require(
             "model.safetensors",
             "model.safetensors.index.json",
             cure="If it has a pytorch_model.bin, load it in transformers and write the model "
@@ -120,7 +121,7 @@ class Checkpoint:
         if path.suffix != ".json":
             return [path]
         shards = sorted(set(_read_json(path).get("weight_map", {}).values()))
-        return [self._require(shard, cure="Download the model again.") for shard in shards]
+        return [self.require(shard, cure="Download the model again.") for shard in shards]
 
     def _download(self, filename: str) -> Path | None:
         try:

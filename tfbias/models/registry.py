@@ -1,4 +1,4 @@
-"""Which models there are. Nothing here needs TensorFlow."""
+"""Which models there are. Importing this needs no TensorFlow."""
 
 import pkgutil
 from collections.abc import Iterator
@@ -27,6 +27,12 @@ def register_architecture(kind: _Kind) -> _Kind:
     """Lets `Recognizer.from_pretrained` load the checkpoints that a class owns. A decorator too."""
     _ARCHITECTURES.insert(0, _checked(kind))
     return kind
+
+
+def import_models() -> None:
+    """Imports each folder's `model.py`, and so TensorFlow. Keras needs that to open their files."""
+    for entry in (entry for entry in _ARCHITECTURES if isinstance(entry, str)):
+        pkgutil.resolve_name(f"{entry.rpartition('.')[0]}.model:")
 
 
 def model_or_default(name: Any, graph: object, memory: object = None) -> Any:

@@ -81,7 +81,7 @@ class Recoverer:
         self._listed_cost = float(np.log(max(len(wanted), SHORTEST_LIST))) + _SLOT_COST
 
     def recover(self, first_pass: Result | Lattice) -> Result:
-        """The best reading once names are added. A result with nothing to recover comes back."""
+        """The best path once names are added. A result with nothing to recover comes back."""
         if not isinstance(first_pass, Result | Lattice):
             raise InputError(
                 f"first_pass is a {type(first_pass).__name__}; give a decoder's result or a Lattice"
@@ -94,7 +94,7 @@ class Recoverer:
             return Result(**vars(best), skipped=self.skipped, nbest=[best], recovered=recovered)
         if not recovered or best.text == first_pass.text:
             return first_pass
-        nbest = [best, *(reading for reading in first_pass.nbest if reading.text != best.text)]
+        nbest = [best, *(other for other in first_pass.nbest if other.text != best.text)]
         return dataclasses.replace(first_pass, **vars(best), nbest=nbest, recovered=recovered)
 
     def extend(self, lattice: Lattice) -> Lattice:

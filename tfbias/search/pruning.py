@@ -157,10 +157,8 @@ class Pruner:
             unboosted = tf.where(beaten, ops.IMPOSSIBLE, unboosted)
         if candidates.scores.shape[1] - self.rescue_slots > self.nbest:
             ranks = tf.where(unboosted >= ops.most(unboosted), scores + _TIER, ranks)
-        flat = tf.reshape(scores, [-1])
-        nth = (
-            ops.most(flat) if self.nbest == 1 else tf.gather(flat, ops.top_k(flat, self.nbest)[-1])
-        )
+        flat, nbest = tf.reshape(scores, [-1]), self.nbest
+        nth = ops.most(flat) if nbest == 1 else tf.gather(flat, ops.top_k(flat, nbest)[-1])
         return tf.where(scores >= nth, scores + _TIER, ranks)
 
 

@@ -262,10 +262,8 @@ class StreamGraph:
         first_row = tf.where(cut > 0, ops.take(draft.rows, cut - 1), 0)
         kept = self._worth_keeping(draft) & (ops.indices_of(draft.certain.tokens) >= first_row)
         target = ops.cumsum(ops.as_int(kept), exclusive=True)
-        tokens, starts, ends = (
-            ops.place(values, target, kept, WAITING)
-            for values in draft.certain._replace(tokens=draft.certain.tokens + 1)
-        )
+        certain = draft.certain._replace(tokens=draft.certain.tokens + 1)
+        tokens, starts, ends = (ops.place(values, target, kept, WAITING) for values in certain)
         committed = draft.visible & (ops.indices_of(draft.rows) < cut) & (draft.rows >= first_row)
         return Path(tokens - 1, starts, ends), tf.reduce_sum(ops.as_int(committed))
 

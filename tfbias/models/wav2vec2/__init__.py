@@ -1,5 +1,6 @@
 """wav2vec 2.0 with a CTC head."""
 
-from tfbias.moved import names_of
+from tfbias.moved import old_attributes
 
-__getattr__ = names_of(__name__)
+__all__ = ["Wav2Vec2", "Wav2Vec2Config"]
+__getattr__ = old_attributes(__name__)

@@ -13,7 +13,6 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.models.whisper.model import Whisper
-from tfbias.models.whisper.times import time_tokens
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.options import frames_in
 from tfbias.runtime import ops
@@ -21,6 +20,7 @@ from tfbias.search.attention import AttentionSearch, InitialState, NBestTokens, 
 from tfbias.search.graph import NBest, Search
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
+from tfbias.search.token_times import first_frames
 from tfbias.text.folding import is_unspaced
 
 _LOOKAHEAD_SECONDS = 3.0  # Text that ends nearer to a window's end is left to the next window,
@@ -130,7 +130,7 @@ class WhisperSearch(Search):
         given = tf.gather(given, tf.where(position < len(prompt), position, position + skipped))
 
         heeded = context._replace(boost=tf.where(is_no_speech, 0.0, context.boost))
-        nbest = self._read(heeded, audio, given, len(prompt), at.state, frames)
+        nbest = self._read(heeded, audio, given, at.state, frames)
         is_silent = is_no_speech & (
             nbest.scores[0] < _SURE_OF_TEXT * ops.as_float(_count(nbest.tokens[0]) + 1)
         )
@@ -139,12 +139,8 @@ class WhisperSearch(Search):
             scores=tf.where(is_silent, self._only_silence(), nbest.scores),
         )
 
-        def attend(read: tf.Tensor) -> list[tf.Tensor]:
-            layers = decoder(tf.expand_dims(read, 0), audio).attention
-            return [weights[:, :, :frames] for weights in layers]
-
         def timed(tokens: tf.Tensor) -> Path:
-            path = time_tokens(attend, self.tokens.alignment_heads, given, len(prompt), tokens)
+            path = self._timed(audio, given, tokens, frames)
             # Two windows may disagree about a time, but times must not run backwards.
             earliest = at.committed.ends[-1]
             return Path(tokens, *(tf.maximum(at.frame + f, earliest) for f in path[1:]))
@@ -165,14 +161,22 @@ class WhisperSearch(Search):
         language = tf.where(known < 0, tf.gather(languages, likeliest), known)
         return language, [self.tokens.start, language, *self.tokens.settings]
 
+    @property
+    def _prompt_size(self) -> int:
+        return 1 + bool(self.tokens.languages) + len(self.tokens.settings)
+
+    def _timed(self, audio: Any, given: tf.Tensor, tokens: tf.Tensor, frames: tf.Tensor) -> Path:
+        """Times the `tokens` `[T]` that follow those `given` `[G]`, by the alignment heads."""
+        read = tf.concat([given, tokens], 0)[: tf.size(given) + _count(tokens)]
+        attention = self.model.decoder(tf.expand_dims(read, 0), audio).attention
+        heads = [attention[layer][head] for layer, head in self.tokens.alignment_heads]
+        # A row of the prompt takes the silence before the first word.
+        firsts = first_frames(tf.reduce_mean(tf.stack(heads), 0)[self._prompt_size - 2 :, :frames])
+        row = tf.size(given) - self._prompt_size + 1 + ops.indices_of(tokens)
+        return Path(tokens, ops.take(firsts, row), ops.take(firsts, row + 1))
+
     def _read(
-        self,
-        context: Context,
-        audio: Any,
-        given: tf.Tensor,
-        prompt_size: int,
-        state: Any,
-        frames: tf.Tensor,
+        self, context: Context, audio: Any, given: tf.Tensor, state: Any, frames: tf.Tensor
     ) -> NBestTokens:
         """The best ways to go on from the tokens `given` `[G]`."""
         decoder, tokens = self.model.decoder, self.tokens
@@ -184,7 +188,7 @@ class WhisperSearch(Search):
 
         def step(cache: Any, last: tf.Tensor) -> tuple[tf.Tensor, Any]:
             decoded = decoder(last[:, None], audio, cache)
-            is_first = cache[0].positions < prompt_size
+            is_first = cache[0].positions < self._prompt_size
             logits = decoder.logits(decoded.hidden)[:, : len(ids)]
             return logits + tf.where(is_first, never_first, never), decoded.cache
 

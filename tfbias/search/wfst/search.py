@@ -79,9 +79,8 @@ class WFSTSearch(Search):
         steps = tf.size(frames)
 
         def may_read(step: tf.Tensor, at: _Frontier, *_: Any) -> tf.Tensor:
-            return (step < steps) & (
-                tf.size(self._arcs(at.tokens.states, EMITTING, EPSILON)[1]) > 0
-            )
+            _, arcs = self._arcs(at.tokens.states, EMITTING, EPSILON)
+            return (step < steps) & (tf.size(arcs) > 0)
 
         def read(step: tf.Tensor, at: _Frontier, offset: tf.Tensor, expanded: tf.Tensor) -> Any:
             best = tf.reduce_min(at.tokens.costs)
