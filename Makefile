@@ -20,7 +20,7 @@ test: lint .venv-lite
 
 # No exports, notebooks or pretrained models.
 test-quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup -m 'not slow' $(QUICK)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(QUICK)
 
 test-all: test
 

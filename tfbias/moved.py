@@ -1,7 +1,6 @@
 """Keeps the import paths of earlier releases working."""
 
 import importlib
-import importlib.abc
 import importlib.util
 import sys
 from collections.abc import Callable
@@ -18,11 +17,14 @@ MOVED = {
 }
 
 
-class Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+class Finder:
     """Comes last in `sys.meta_path`, and answers an old path with the new module itself."""
 
-    def find_spec(self, name: str, *_: Any) -> Any:
+    def find_spec(self: Any, name: str, *_: Any) -> Any:
         return importlib.util.spec_from_loader(name, self) if name in MOVED else None
+
+    def create_module(self, spec: Any) -> None:
+        """Leaves it to Python. The bases in `importlib.abc` would double our import time."""
 
     def exec_module(self, module: Any) -> None:
         sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])

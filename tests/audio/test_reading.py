@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 from tfbias.audio.reading import as_waveform, read_audio
@@ -47,10 +47,14 @@ def test_any_format_rate_and_channels(tmp_path, capfd, extension, rate, gains):
 
 
 @pytest.mark.parametrize("extension", FORMATS)
-@given(share=st.floats(0, 0.92))  # Short of an MP3's last two frames, which may be missing.
+@given(share=st.floats(0, 0.97))
 def test_cut_off_file_is_refused(folder, extension, share):
     data = (folder / f"whole.{extension}").read_bytes()
-    (cut := folder / f"cut.{extension}").write_bytes(data[: int(len(data) * share)])
+    size = int(len(data) * share)
+    # An MP3 may lack its last two frames, so a cut exactly in front of them goes unnoticed.
+    is_at_last_frames = data[:2] in data[size - 3 : size + 2] and data.count(data[:2], size + 2) < 2
+    assume(not (extension == "mp3" and is_at_last_frames))
+    (cut := folder / f"cut.{extension}").write_bytes(data[:size])
     with pytest.raises(InputError, match=f"cut.{extension}"):
         read_audio(cut)
 

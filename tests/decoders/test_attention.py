@@ -219,7 +219,6 @@ def test_a_loop_of_the_model_is_cut_off():
     assert len(result.words) == Guards.loop_tokens + 1
 
 
-@pytest.mark.slow
 def test_carrier_prefixes_strengthen_a_phrase():
     table = script(" call", " Kath", "ryn")
     plain = bigram_decoder().decode(table, ["Kathryn"])
@@ -283,7 +282,6 @@ def test_the_model_reads_no_more_than_max_tokens():
         endless_decoder(POSITIONS + 1).decode(random_table(0))
 
 
-@pytest.mark.slow
 def test_that_limit_holds_in_an_export(tmp_path):
     path = tmp_path / "attention.tflite"
     tfbias.export_model(endless_decoder(POSITIONS), path, to="tflite", signatures=[])
@@ -291,7 +289,6 @@ def test_that_limit_holds_in_an_export(tmp_path):
     assert outputs == {"text": "A b A b A b", "status": 0}
 
 
-@pytest.mark.slow
 def test_a_model_with_room_may_end_a_text_after_max_tokens_in_an_export_too(tmp_path):
     decoder, table = table_decoder(tfbias.AttentionDecoder), np.zeros((125, 5), np.float32)
     table[[0, row_of([1]), row_of([1, 2]), row_of([1, 2, 3])], [1, 2, 3, END]] = 9

@@ -63,7 +63,6 @@ def test_zero_frames_give_an_empty_transcript(decoder, scores):
     assert (result.text, result.words, result.score) == ("", [], 0)
 
 
-@pytest.mark.slow
 def test_text_that_is_far_longer_than_its_audio(decoder):
     phrase = Phrase("Z" * 200, spoken=["z"])
     assert decoder.decode(say("z " * 5), [phrase]).text == " ".join([phrase.text] * 5)
@@ -138,7 +137,6 @@ def test_long_input_in_pieces_reads_as_its_parts_do(decoder):
     assert [match.start for match in result.matches] == pytest.approx(0.2 + 2 * np.arange(90))
 
 
-@pytest.mark.slow
 def test_a_rescue_slot_goes_to_the_hypothesis_inside_a_phrase():
     scores = frames("A", {"B": 0.4, "C": 0.3, "D": 0.2, "N": 0.1}, "A", "|")
     plain = tfbias.CTCDecoder(ENGLISH, beam_size=2, boost=0.2, rescue_slots=1)

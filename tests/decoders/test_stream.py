@@ -72,7 +72,6 @@ def test_any_chunking_gives_the_offline_result(decoder, phrases, seed, sizes):
     assert_same(stream.finish(), expected)
 
 
-@pytest.mark.slow
 def test_text_taken_after_each_frame_adds_up_to_the_offline_result(decoder, phrases):
     scores, stream = babble(1), decoder.stream(phrases)
     parts = []
@@ -182,7 +181,6 @@ def test_the_list_survives_reset_and_finish(decoder):
     assert_same(stream.finish(), offline(decoder, silence(0)))
 
 
-@pytest.mark.slow
 def test_phrases_much_longer_than_their_sound_get_room(decoder):
     phrases, scores = [Phrase("Na" * 120, spoken=["e"])], clear("e " * 30)
     assert decoder.stream(phrases).feed(scores).text == " ".join(["Na" * 120] * 30)
@@ -198,5 +196,5 @@ def test_bad_input_is_named_and_changes_nothing(decoder):
     with pytest.raises(InputError, match="phrases is the single str"):
         stream.set_phrases("Ann")
     assert stream.feed(clear("n")).text == "Ann"
-    with pytest.raises(InputError, match="with nbest=1"):
+    with pytest.raises(InputError, match="nbest is 2"):
         CTCDecoder(decoder.vocabulary, nbest=2).stream()

@@ -60,7 +60,6 @@ def test_several_tokens_in_a_frame_with_times_and_a_boosted_one_among_them():
     assert scripted().decode([]).text == ""
 
 
-@pytest.mark.slow
 def test_nbest_with_the_papers_matcher_and_rescoring():
     result = scripted(nbest=2, matcher="kmp", mode="rescoring").decode(CALL_ROBIN, ["Bobin"])
     assert [reading.text for reading in result.nbest] == ["call Bobin now", "call robin now"]
@@ -119,7 +118,6 @@ def test_any_chunking_gives_the_offline_result(lstm, seed, sizes):
     assert stream.finish() == expected
 
 
-@pytest.mark.slow
 def test_it_runs_in_tflite_with_builtin_ops(lstm, tmp_path):
     litert = pytest.importorskip("ai_edge_litert.interpreter")
     tfbias.export_model(lstm, tmp_path / "rnnt.tflite", to="tflite", signatures=[])

@@ -22,7 +22,6 @@ def compiled_functions(path):
     return graph, functions
 
 
-@pytest.mark.slow
 def test_xla_compiles_the_search(decoder, tmp_path):
     export = SavedModelClient(tfbias.export_model, decoder, tmp_path / "1", xla=True, signatures=[])
     assert len(compiled_functions(tmp_path / "1")[1]) == 1
@@ -31,7 +30,6 @@ def test_xla_compiles_the_search(decoder, tmp_path):
     assert export(log_probs=CALL, lengths=99, phrases=[])["status"] == Status.BAD_LENGTH
 
 
-@pytest.mark.slow
 def test_tpu_keeps_strings_on_the_host_and_reports_its_limits(decoder, wav2vec2, tmp_path):
     limits = {"max_seconds": 1.5, "max_phrases": 3, "signatures": ["detailed"]}
     export = SavedModelClient(

@@ -23,7 +23,6 @@ def recognizer(wav2vec2, decoder):
     return tfbias.Recognizer(wav2vec2, decoder, memory, memory_strength=0.8)
 
 
-@pytest.mark.slow
 def test_the_memory_acts_only_with_a_list_and_a_strength(recognizer, wav2vec2, decoder):
     plain = tfbias.Recognizer(wav2vec2, decoder)
     off = tfbias.Recognizer(wav2vec2, decoder, random_memory(64), memory_strength=0)
@@ -36,7 +35,6 @@ def test_the_memory_acts_only_with_a_list_and_a_strength(recognizer, wav2vec2, d
         assert search(phrases, 1.0) == recognizer.transcribe(NOISE, phrases)
 
 
-@pytest.mark.slow
 def test_one_list_feeds_memory_and_matcher_in_tflite(recognizer, tmp_path):
     path = tmp_path / "model.tflite"
     tfbias.export_model(recognizer, path, to="tflite", signatures=[])
@@ -47,7 +45,6 @@ def test_one_list_feeds_memory_and_matcher_in_tflite(recognizer, tmp_path):
                 assert export(audio=audio, phrases=phrases) == {"text": expected, "status": 0}
 
 
-@pytest.mark.slow
 def test_a_saved_model_takes_the_strength_at_run_time(recognizer, wav2vec2, decoder, tmp_path):
     export = clients.SavedModelClient(
         tfbias.export_model, recognizer, tmp_path / "1", signatures=["detailed"]

@@ -25,7 +25,6 @@ def export(decoder, tmp_path_factory):
     return clients.litert_client(path)
 
 
-@pytest.mark.slow
 def test_a_prefix_boosts_its_category_as_in_the_library(export, decoder):
     expected = decoder.decode(SAID, AS_OBJECTS)
     assert expected.text == "call Ana play ena"
@@ -34,7 +33,6 @@ def test_a_prefix_boosts_its_category_as_in_the_library(export, decoder):
     assert export(log_probs=SAID, phrases=["Ana"])["text"] == "call Ana play Ana"
 
 
-@pytest.mark.slow
 def test_a_prefix_reaches_across_the_chunks_of_a_stream(export):
     compiled = export("compile_with_prefixes", **LISTED)["compiled"]
     outputs = [export("stream_start", compiled=compiled)]
@@ -54,12 +52,10 @@ def test_a_prefix_reaches_across_the_chunks_of_a_stream(export):
         {"weights": [1, 0.5, 4]},
     ],
 )
-@pytest.mark.slow
 def test_bad_categories_give_a_status(export, change):
     assert export("compile_with_prefixes", **{**LISTED, **change})["status"] == Status.BAD_LIST
 
 
-@pytest.mark.slow
 def test_clients_of_a_release_go_on(export, stored):
     assert_keeps_signatures("prefixes.tflite", export)
     assert_goes_on(export, stored, "prefixes")

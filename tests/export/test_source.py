@@ -31,7 +31,6 @@ def test_a_recognizer_takes_audio_of_any_length(decoder, wav2vec2, tmp_path):
             assert export(audio=spoiled, phrases=[]) == {"text": "", "status": Status.NOT_FINITE}
 
 
-@pytest.mark.slow
 def test_the_recipes_keras_model_exports_with_int8_weights(decoder, tmp_path):
     recipe = runpy.run_path(str(clients.ROOT / "export/own_keras_model.py"))
     keras.utils.set_random_seed(0)
@@ -51,7 +50,6 @@ def test_the_recipes_keras_model_exports_with_int8_weights(decoder, tmp_path):
     assert export(audio=NOISE[:0], phrases=[]) == {"text": "", "status": Status.OK}
 
 
-@pytest.mark.slow
 def test_a_transducers_variables_are_saved(tmp_path):
     vocabulary = tfbias.Vocabulary(["<blank>", " ", "a", "n"])
     keras.utils.set_random_seed(0)

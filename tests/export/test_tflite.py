@@ -40,7 +40,6 @@ def test_the_recipe_runs_without_tensorflow(tflite_path, tmp_path):
     assert subprocess.check_output([*command, "Ann", "Zoë"]).decode() == "call Zoë\n"
 
 
-@pytest.mark.slow
 def test_real_strings_with_kmp_nbest_and_word_pieces(tmp_path):
     text = pytest.importorskip("tensorflow_text")
     from ai_edge_litert.interpreter import InterpreterWithCustomOps

@@ -22,7 +22,6 @@ def recognizer():
     return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2))
 
 
-@pytest.mark.slow
 def test_whisper_runs_in_both_lite_runtimes(recognizer, tmp_path):
     path = tmp_path / "whisper.tflite"
     tfbias.export_model(recognizer, path, to="tflite", signatures=[])
@@ -34,7 +33,6 @@ def test_whisper_runs_in_both_lite_runtimes(recognizer, tmp_path):
                 assert export(audio=audio, phrases=["NA"]) == {"text": expected, "status": 0}
 
 
-@pytest.mark.slow
 def test_whisper_runs_in_a_saved_model(recognizer, tmp_path):
     export = clients.SavedModelClient(
         tfbias.export_model, recognizer, tmp_path / "1", signatures=["detailed"]

@@ -73,7 +73,6 @@ def test_boost_zero_is_the_search_without_a_list(decoder):
     assert (result.text, result.score) == (plain.text, plain.score)
 
 
-@pytest.mark.slow
 def test_another_language():
     scores = say("das wetter ist schom", "das wetter ist schon")
     german = tfbias.CTCDecoder(ENGLISH, ordinary_words="de", beam_size=4)

@@ -125,7 +125,6 @@ def test_in_a_decoder(bpe):
         decoder.compile(["John", Prefix("call")])
 
 
-@pytest.mark.slow
 def test_exports(bpe, tmp_path):
     decoder = tfbias.CTCDecoder(bpe[0].vocabulary, matcher=bpe[0], beam_size=4, expansions=4)
     for settings in ({"to": "tflite"}, {"xla": True}, {"tpu": True}):

@@ -78,7 +78,6 @@ def test_the_commands_find_an_installed_model(folder, monkeypatch, capsys):
     assert capsys.readouterr().out == "Zoë\tzoe\t1\ncall Zoë now\n"
 
 
-@pytest.mark.slow
 def test_it_exports(folder):
     runpy.run_path("my_conformer.py")
     assert (

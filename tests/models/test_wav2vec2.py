@@ -88,7 +88,6 @@ def test_keras_round_trip(model, tmp_path):
     np.testing.assert_array_equal(loaded.score(noise(2000)), model.score(noise(2000)))
 
 
-@pytest.mark.slow
 def test_int8_tflite_is_smaller_and_close(model, to_tflite, lite_runner):
     plain, quantized = to_tflite(model.score), to_tflite(model.score, quantize=True)
     weight_bytes = 4 * model.count_params()

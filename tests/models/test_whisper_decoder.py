@@ -40,7 +40,6 @@ def test_no_audio_gives_no_text(recognizer):
     assert recognizer.transcribe(np.zeros(0), NAMES).text == ""
 
 
-@pytest.mark.slow
 def test_a_name_across_the_end_of_a_window_is_said_once(recognizer):
     audio = np.concatenate([CALL, np.zeros(int(28.8 * SAMPLE_RATE) - len(CALL)), CALL])
     result = recognizer.transcribe(audio, NAMES)

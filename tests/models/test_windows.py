@@ -66,7 +66,6 @@ def test_progress_shows_for_long_audio_only(capsys, seconds, progress):
     assert "60/60 s" in err if progress and seconds == 60 else err == ""
 
 
-@pytest.mark.slow
 def test_exported_graphs_give_the_same_scores(model, to_tflite, lite_runner, tmp_path):
     module = tf.Module()
     module.model = model

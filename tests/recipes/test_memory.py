@@ -67,7 +67,6 @@ def test_a_batch_lists_what_its_transcripts_say():
         )
 
 
-@pytest.mark.slow
 def test_training_resumes_and_teaches_new_names_that_sound_alike(tmp_path, capsys, monkeypatch):
     monkeypatch.setattr("recipes.memory.batches.DISTRACTORS", 4)
     monkeypatch.setattr("recipes.memory.batches.FRAMES_A_BATCH", 100)

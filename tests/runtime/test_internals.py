@@ -31,7 +31,6 @@ if len(sys.argv) > 2:
 """
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("version", "exports"), [("2.99.0", True), ("2.22.9", False)])
 def test_a_tensorflow_without_the_private_modules_still_works(tmp_path, version, exports):
     arguments = [version, *[tmp_path / "decoder.tflite"] * exports]

@@ -39,7 +39,6 @@ def records(folder, name):
     }
 
 
-@pytest.mark.slow
 def test_each_line_is_transcribed_with_its_own_list_or_set_aside(tmp_path, capsys):
     shutil.copy(CLIP, tmp_path)
     (tmp_path / "notes.wav").write_text("not audio")

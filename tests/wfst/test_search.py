@@ -101,7 +101,6 @@ def test_a_phrase_is_preferred_and_tagged(decoder):
     assert decoder.decode(say("call jon"), [tfbias.Phrase("J.", ["jon"])]).text == "call J."
 
 
-@pytest.mark.slow
 def test_a_carrier_prefix_strengthens_a_phrase(decoder):
     scores, weak = say("call jo_n", "call john", doubt=0.5), tfbias.Phrase("Jon", weight=0.2)
     assert decoder.decode(scores, [weak]).text == "call john"
@@ -145,7 +144,6 @@ def test_minus_infinity_is_no_nan(decoder):
     assert decoder.decode(np.where(scores < -15, -np.inf, scores), ["Call"]).text == "Call"
 
 
-@pytest.mark.slow
 def test_it_exports_with_run_time_phrases(decoder, tmp_path):
     export = clients.SavedModelClient(tfbias.export_model, decoder, tmp_path / "1")
     assert_keeps_signatures("graph", export)
@@ -165,6 +163,7 @@ def test_it_exports_with_run_time_phrases(decoder, tmp_path):
         ({"mode": "rescoring"}, "mode is no option of a word graph"),
         ({"graph_beam": 10, "rescue_beam": 5}, "rescue_beam is 5"),
         ({"acoustic_scale": 0}, "acoustic_scale is 0"),
+        ({"blank_skip": True}, "blank_skip is True"),
     ],
 )
 def test_bad_options_are_named(graph, options, message):

@@ -4,8 +4,6 @@ libsndfile decodes what there is of a cut-off WAV, MP3 or Ogg file and reports s
 stops early, in silence, where a header understates the length. Both show in the file's framing.
 """
 
-from __future__ import annotations
-
 import struct
 from mmap import mmap
 from typing import Literal, NamedTuple

@@ -1,4 +1,4 @@
-"""Speech models in Keras, and the audio and checkpoints that they read."""
+"""The model interface, its registry and checkpoints, and a folder for each model."""
 
 from tfbias.moved import old_attributes
 

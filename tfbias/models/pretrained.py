@@ -23,6 +23,7 @@ class Pretrained(keras.Model):
     _supported: ClassVar[dict[str, tuple[Any, ...]]]
     # Patterns and replacements, from the path of a weight's attributes to its stored name.
     _renames: ClassVar[list[tuple[str, str]]]
+    _optional: ClassVar[tuple[str, ...]] = ()  # The endings of weights that may be missing.
 
     @classmethod
     def from_checkpoint(cls, checkpoint: Checkpoint) -> Any:
@@ -74,8 +75,7 @@ class Pretrained(keras.Model):
             if layer.is_transposed:
                 value = tf.concat([tf.transpose(part) for part in np.split(value, groups)], 0)
             variable.assign(value)
-        # A bias of the keys would not change a softmax, so some models have none.
-        for name in (name for name in unfilled if not name.endswith("k_proj.bias")):
+        for name in (name for name in unfilled if not name.endswith(self._optional)):
             raise InputError(
                 f"model {checkpoint.name} lacks the weight {name}. Use a complete model that was "
                 "fine-tuned for recognition, or download it again."

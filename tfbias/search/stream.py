@@ -5,7 +5,7 @@ the beam's newer steps, and the older tokens until no later text can change how 
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -84,12 +84,14 @@ class StreamGraph:
     spare_bytes: int = 0
 
     def __post_init__(self) -> None:
-        if not self.graph.search.can_stream:
-            raise InputError("only CTC and transducer decoders stream, with nbest=1; use one")
+        if (nbest := self.search.pruner.nbest) > 1:
+            raise InputError(f"nbest is {nbest}, but a stream keeps one hypothesis; give nbest=1")
 
     @property
     def search(self) -> BeamSearch:
-        return cast(BeamSearch, self.graph.search)
+        if not isinstance(self.graph.search, BeamSearch):
+            raise InputError("this search needs the whole recording; stream CTC or a transducer")
+        return self.graph.search
 
     def start(self, compiled: CompiledTensors) -> StreamState:
         zeros = tf.zeros([WAITING], tf.int32)

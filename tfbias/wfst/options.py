@@ -60,6 +60,9 @@ class GraphOptions:
             check_count(self.rescue_histories, "rescue_histories", MAX_ACTIVE)
         if not callable(self.interpolate):
             raise InputError(f"interpolate is {self.interpolate!r}; give a function of two costs")
+        for name, value in vars(self).items():
+            if isinstance(value, bool):
+                raise InputError(f"{name} is {value!r}; give a number")
 
     @property
     def rescue_width(self) -> float:

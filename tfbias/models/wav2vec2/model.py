@@ -138,8 +138,8 @@ class Wav2Vec2(Pretrained, FrameModel):
 
     def _score(self, waveform: tf.Tensor) -> tf.Tensor:
         """`[samples]` to `[frames, V]` in a single pass."""
-        log_probs, frame_lengths = self(waveform[None], tf.shape(waveform))
-        return log_probs[0, : frame_lengths[0]]
+        log_probs, frames = self._score_padded(waveform, tf.size(waveform))
+        return log_probs[:frames]
 
     def _frames_of(self, waveform: tf.Tensor) -> tf.Tensor:
         """`[samples]` to the encoder's output `[frames, hidden]` in a single pass."""

@@ -25,6 +25,7 @@ class Whisper(Pretrained, SpeechModel):
         "tie_word_embeddings": (True,),
     }
     _renames: ClassVar = [("^", "model."), ("blocks", "layers")]
+    _optional = ("k_proj.bias",)  # It would not change a softmax.
 
     frame_samples = 2 * HOP_SAMPLES
     frame_seconds = frame_samples / SAMPLE_RATE

@@ -139,15 +139,12 @@ class WhisperSearch(Search):
             scores=tf.where(is_silent, self._only_silence(), nbest.scores),
         )
 
-        def timed(tokens: tf.Tensor) -> Path:
-            path = self._timed(audio, given, tokens, frames)
-            # Two windows may disagree about a time, but times must not run backwards.
-            earliest = at.committed.ends[-1]
-            return Path(tokens, *(tf.maximum(at.frame + f, earliest) for f in path[1:]))
-
+        paths = ops.map_rows(lambda tokens: self._timed(audio, given, tokens, frames), nbest.tokens)
+        # Two windows may disagree about a time, but times must not run backwards.
+        times = (tf.maximum(at.frame + values, at.committed.ends[-1]) for values in paths[1:])
         at = at._replace(
             language=tf.where(is_no_speech, at.language, language),
-            endings=ops.map_rows(timed, nbest.tokens),
+            endings=Path(paths.tokens, *times),
             ending_scores=nbest.scores,
         )
         return self._commit(context, at, nbest.running[0], length)
