@@ -18,6 +18,8 @@ setup(
     package_data={"tfbias": ["py.typed", "__init__.pyi", "recovery/english.txt"]},
     entry_points={"console_scripts": ["tfbias = tfbias.cli.main:main"]},
     install_requires=[
+        "ai-edge-litert",
+        "filelock",
         "huggingface-hub>=0.30",
         "keras>=3.10",
         "ml-dtypes",
@@ -32,7 +34,7 @@ setup(
         "wordfreq>=3.1",
     ],
     extras_require={
-        "tflite": ["ai-edge-litert"],
+        "tflite": [],  # LiteRT is always installed.
         "text": ["tensorflow-text"],
         "serving": ["tensorflow-serving-api"],
         "beam": ["apache-beam"],
@@ -40,12 +42,12 @@ setup(
         "recovery": ["gruut", "panphon"],
         # piper-tts is GPL.
         "benchmarks": [
-            "tfbias[tflite,graph,recovery]",
+            "tfbias[graph,recovery]",
             *["asr-decoder", "ctc-beam-decoder", "kaldi-decoder", "torch", "transformers"],
             *["faker", "matplotlib", "piper-tts", "psutil", "pygtrie"],
         ],
         "test": [
-            "tfbias[tflite,text,serving,beam,graph,recovery]",
+            "tfbias[text,serving,beam,graph,recovery]",
             *["faker", "hypothesis", "kaldi-decoder", "pytest", "pytest-xdist", "pyyaml"],
             *["ipykernel", "nbclient", "torch", "transformers"],
             *["mypy", "ruff"],

@@ -44,6 +44,14 @@ def _failed_if_skipped(report):
     return report
 
 
+@pytest.fixture(scope="session", autouse=True)
+def model_cache_folder(tmp_path_factory):
+    """Converted models go to one folder for all workers, and not to the user's."""
+    base = tmp_path_factory.getbasetemp()
+    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+    os.environ["TFBIAS_CACHE"] = str(base / "cache")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of LibriSpeech samples and benchmark files, which is not part of the project."""

@@ -4,8 +4,12 @@ import contextlib
 import importlib
 import os
 import sys
+import threading
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
+
+_redirecting = threading.RLock()
 
 
 class InputError(ValueError):
@@ -31,12 +35,11 @@ def optional_package(name: str, need: str, packages: str) -> Any:
 @contextlib.contextmanager
 def without_chatter() -> Iterator[None]:
     """Drops what a C++ library logs to standard error within a block."""
-    sys.stderr.flush()
-    original, sink = os.dup(2), os.open(os.devnull, os.O_WRONLY)
-    os.dup2(sink, 2)
-    try:
+    with _redirecting, contextlib.ExitStack() as stack:
+        if sys.stderr is not None:  # A program with windows only may have none.
+            sys.stderr.flush()
+            original = os.dup(2)
+            stack.callback(os.close, original)
+            stack.callback(os.dup2, original, 2)
+            os.dup2(stack.enter_context(Path(os.devnull).open("wb")).fileno(), 2)
         yield
-    finally:
-        os.dup2(original, 2)
-        os.close(original)
-        os.close(sink)

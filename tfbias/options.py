@@ -10,6 +10,9 @@ from tfbias.errors import InputError
 MATCHERS = ("trie", "kmp")
 MODES = ("fusion", "rescoring")
 TASKS = ("transcribe", "translate")
+RUNTIMES = ("auto", "litert", "tensorflow")
+# Stands for minus infinity, which tflite-runtime does not keep through an addition.
+IMPOSSIBLE = -1e30
 MAX_STRENGTH = 100.0
 MAX_BEAM = 256
 MAX_EXPANSIONS = 4096

@@ -3,34 +3,30 @@
 import os
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from tfbias.audio.reading import SAMPLE_RATE, as_waveform, read_audio
-from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
-from tfbias.decoders.decoder import Decoder
+from tfbias.audio.reading import SAMPLE_RATE, as_waveform
+from tfbias.audio.recording import Recording, Waveform
+from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases, Searcher
 from tfbias.errors import InputError
-from tfbias.models.architecture import Architecture
 from tfbias.models.checkpoint import Checkpoint
-from tfbias.models.memory.layer import AssociativeMemory
-from tfbias.models.memory.model import ModelWithMemory
-from tfbias.models.registry import check_settings, import_models, model_or_default
-from tfbias.models.speech_model import Searcher, SpeechModel, as_speech_model
+from tfbias.models.loading import LiteModel, load, suits_litert
+from tfbias.models.registry import KERAS_CLASSES, check_settings, model_or_default
 from tfbias.options import DEFAULT_MEMORY_STRENGTH, Options, check_memory_strength
 from tfbias.results import Result
+from tfbias.runtime import keras_names
+from tfbias.runtime.startup import import_tensorflow
 from tfbias.wfst.options import split_options
 
 Audio = str | os.PathLike[str] | ArrayLike
 
-import_models()
+keras_names.announce(KERAS_CLASSES)
 
 
 class Recognizer:
     """Transcribes recordings of any length. Make one with `from_pretrained`, or from its parts.
 
     Attributes:
-        model: A Keras model or a tensor function, as `export_model` takes them.
-        decoder: Its decoder.
         memory_strength: Scales what the memory, if there is one, adds to the encoder's output.
     """
 
@@ -38,16 +34,45 @@ class Recognizer:
         self,
         model: Any,
         decoder: Any,
-        memory: AssociativeMemory | None = None,
+        memory: Any = None,
         memory_strength: float = DEFAULT_MEMORY_STRENGTH,
     ) -> None:
-        self.model, self.decoder = model, decoder
         self.memory_strength = check_memory_strength(memory_strength)
-        speech_model, self._with_memory = as_speech_model(model), None
+        self._model, self._decoder, self._with_memory = model, decoder, None
+        self._lite = model if isinstance(model, LiteModel) else None
+        if self._lite is not None:
+            return
+        speech_model = self._speech_model
         if memory is not None:
+            from tfbias.models.memory.model import ModelWithMemory
+
             self._with_memory = ModelWithMemory(
                 speech_model, decoder.vocabulary, memory, lambda: self.memory_strength
             )
+
+    @property
+    def model(self) -> Any:
+        """A Keras model or a tensor function, as `export_model` takes them.
+
+        Whoever takes it may change its weights, so from then on it runs in TensorFlow.
+        """
+        self._leave_litert()
+        return self._model
+
+    @model.setter
+    def model(self, model: Any) -> None:
+        self._leave_litert()
+        self._model = model
+
+    @property
+    def decoder(self) -> Any:
+        """The model's decoder. One that is put here runs in TensorFlow."""
+        return self._decoder if self._lite is None else self._lite.loaded()[1]
+
+    @decoder.setter
+    def decoder(self, decoder: Any) -> None:
+        self._leave_litert()
+        self._decoder = decoder
 
     @classmethod
     def from_pretrained(
@@ -59,6 +84,7 @@ class Recognizer:
         graph: str | os.PathLike[str] | None = None,
         memory: str | os.PathLike[str] | None = None,
         memory_strength: float = DEFAULT_MEMORY_STRENGTH,
+        runtime: str = "auto",
         **options: Any,
     ) -> "Recognizer":
         """Loads a wav2vec2 or Whisper model, or one of a registered `Architecture`.
@@ -71,6 +97,8 @@ class Recognizer:
             graph: For wav2vec2, the folder of a word graph to decode through.
             memory: For wav2vec2, the file of an `AssociativeMemory` that was trained for it.
             memory_strength: From 0, which turns the memory off.
+            runtime: "litert" runs an int8 copy that is kept in the user's cache, and "tensorflow"
+                the float32 model. "auto" is the first, unless there is a GPU or LiteRT cannot.
             **options: A decoder's keywords; see `tfbias.options.Options`.
         """
         checkpoint = Checkpoint(model_or_default(name, graph, memory))
@@ -81,12 +109,17 @@ class Recognizer:
         else:
             split_options(shared)
             options["graph"] = graph
+        if suits_litert(runtime, architecture, {**options, "memory": memory}):
+            return cls(LiteModel(architecture, options), None, None, memory_strength)
+        import_tensorflow()
+        from tfbias.models.memory.layer import AssociativeMemory
+
         trained = None if memory is None else AssociativeMemory.from_file(memory)
-        return cls(*_loaded(architecture, options), trained, memory_strength)
+        return cls(*load(architecture, options), trained, memory_strength)
 
     def compile(self, phrases: AnyPhrases) -> CompiledPhrases:
         """Builds a list's tables once, for any number of calls."""
-        return self.decoder.compile(phrases)
+        return (self._decoder if self._lite is None else self._lite.decoder).compile(phrases)
 
     def transcribe(
         self,
@@ -105,33 +138,34 @@ class Recognizer:
             progress: Whether long audio shows a bar on standard error.
         """
         waveform, compiled = _as_waveform(audio, sample_rate), self.compile(phrases)
+        if lite := self._lite:
+            return lite.searcher(waveform, progress)(compiled, lite.decoder.boost)
         return self._speech_model.transcribe(self.decoder, waveform, compiled, progress)
 
     def listen(self, audio: Audio, *, sample_rate: float = SAMPLE_RATE) -> Searcher:
-        """Runs the acoustic model once, and gives a function of a list and a boost to search it."""
-        return self._speech_model.searcher(self.decoder, _as_waveform(audio, sample_rate))
+        """Gives a function of a list and a boost. A CTC model scores the audio once for all."""
+        waveform = _as_waveform(audio, sample_rate)
+        if self._lite is not None:
+            return self._lite.searcher(waveform, False)
+        return self._speech_model.searcher(self.decoder, waveform)
 
     @property
-    def _speech_model(self) -> SpeechModel:
-        return self._with_memory or as_speech_model(self.model)
+    def _speech_model(self) -> Any:
+        model = self._model if self._lite is None else self._lite.loaded()[0]
+        from tfbias.models.speech_model import as_speech_model
+
+        return self._with_memory or as_speech_model(model)
+
+    def _leave_litert(self) -> None:
+        if self._lite is not None:
+            (self._model, self._decoder), self._lite = self._lite.loaded(), None
 
 
-def _loaded(architecture: Architecture, options: dict[str, Any]) -> tuple[Any, Decoder]:
-    try:
-        model = architecture.load()
-        if not isinstance(decoder := architecture.decoder(model, **options), Decoder):
-            raise TypeError(f"its method decoder gives {decoder!r}; return a decoder of tfbias")
-    except InputError:
-        raise
-    except Exception as error:  # A user's class may raise anything.
-        name, kind = architecture.checkpoint.name, type(architecture).__name__
-        raise InputError(f"model {name} does not load as a {kind}: {error}") from error
-    return model, decoder
-
-
-def _as_waveform(audio: Audio, sample_rate: float) -> np.ndarray:
+def _as_waveform(audio: Any, sample_rate: float) -> Waveform:
+    if isinstance(audio, Recording):
+        return audio
     if isinstance(audio, str | os.PathLike):
-        return read_audio(audio)
+        return Recording.from_file(audio)
     if isinstance(audio, bytes):
         raise InputError("audio is bytes; give a file's path, or an array of samples")
     return as_waveform(audio, sample_rate)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -97,6 +98,29 @@ def test_help_and_usage_errors_do_not_import_tensorflow(arguments):
     assert done.returncode == (0 if "--help" in arguments else 2)
     imported = {line.split()[-1] for line in done.stderr.splitlines() if line}
     assert "tfbias.cli.main" in imported and "tensorflow" not in imported
+
+
+def test_a_second_command_starts_from_the_cache_and_gives_the_same(run):
+    flags = ["john.npy", "att.npy", "--phrases", "names.txt", "--format", "srt", "--output-dir"]
+    command = [
+        sys.executable,
+        "-X",
+        "importtime",
+        "-m",
+        "tfbias",
+        "decode",
+        "--vocab",
+        "vocab.json",
+    ]
+    first, second = (
+        subprocess.run([*command, *flags, name], capture_output=True, text=True, check=True).stderr
+        for name in ("first", "second")
+    )
+    assert "converting the search" in first and "converting" not in second
+    assert "tensorflow" not in {line.split()[-1] for line in second.splitlines()}
+    assert run(*flags, "xla", "--runtime", "tensorflow")[0] == 0
+    for name in ("john.srt", "att.srt"):
+        assert Path("second", name).read_bytes() == Path("xla", name).read_bytes()
 
 
 @pytest.mark.parametrize("header", [b"{'descr': ", b"{'a': 1, 2: 3}", b"{[]: 1}"])

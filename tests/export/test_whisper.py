@@ -8,8 +8,12 @@ from tfbias.models.whisper.decoder import WhisperDecoder
 from tfbias.models.whisper.layers import WhisperConfig
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.tokens import WhisperTokens
+from tfbias.runtime import internals
 
-NOISE = np.random.default_rng(1).normal(0, 0.1, 16000 * 7).astype(np.float32)
+# Steady noise would be left out. This swells, and takes two windows before its pause and one after.
+_SWELLS = np.sin(np.arange(16000 * 7) / 500)
+_SOUND = np.random.default_rng(1).normal(0, 0.1, len(_SWELLS)) * _SWELLS
+NOISE = np.concatenate([_SOUND, np.zeros(16000 * 3), _SOUND[:32000]]).astype(np.float32)
 
 
 @pytest.fixture(scope="module")
@@ -17,28 +21,38 @@ def recognizer():
     """Random weights, and a window of 5 s."""
     keras.utils.set_random_seed(0)
     model = Whisper(WhisperConfig(10, 80, 16, 1, 2, 16, 1, 2, 16, 250, 16))
-    vocabulary = tfbias.Vocabulary(["a", "n", "Ġa", "Ġn", "<|endoftext|>"], convention="byte-level")
-    tokens = WhisperTokens(vocabulary, 5, (6, 7), (9,), 8, (), (4,), ((0, 1),))
+    texts = ("a", "n", "Ġa", "Ġn", "<|endoftext|>")
+    tokens = WhisperTokens(texts, 5, (6, 7), (9,), 8, (), (4,), ((0, 1),))
     return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2))
 
 
 def test_whisper_runs_in_both_lite_runtimes(recognizer, tmp_path):
     path = tmp_path / "whisper.tflite"
     tfbias.export_model(recognizer, path, to="tflite", signatures=[])
-    assert recognizer.transcribe(NOISE, ["NA"]).text != recognizer.transcribe(NOISE).text
+    assert recognizer.transcribe(NOISE, ["ANN"]).text != recognizer.transcribe(NOISE).text
     with clients.tflite_runtime_client(path) as old_runtime:
         for export in (clients.litert_client(path), old_runtime):
             for audio in (NOISE[:0], NOISE[:9000], NOISE):
-                expected = recognizer.transcribe(audio, ["NA"]).text
-                assert export(audio=audio, phrases=["NA"]) == {"text": expected, "status": 0}
+                expected = recognizer.transcribe(audio, ["ANN"]).text
+                assert export(audio=audio, phrases=["ANN"]) == {"text": expected, "status": 0}
+
+
+def test_int8_converts_without_tensorflows_private_modules(recognizer, tmp_path, monkeypatch):
+    texts = []
+    for is_tested in (True, False):
+        monkeypatch.setattr(internals, "available", is_tested)
+        path = tmp_path / f"{is_tested}.tflite"
+        tfbias.export_model(recognizer, path, to="tflite", int8=True, signatures=[])
+        texts.append(clients.litert_client(path)(audio=NOISE, phrases=["ANN"])["text"])
+    assert texts[0] == texts[1] != ""
 
 
 def test_whisper_runs_in_a_saved_model(recognizer, tmp_path):
     export = clients.SavedModelClient(
         tfbias.export_model, recognizer, tmp_path / "1", signatures=["detailed"]
     )
-    outputs = export("detailed", audio=NOISE, **clients.weighted(["NA"]))
-    clients.assert_same(outputs, recognizer.transcribe(NOISE, ["NA"]))
+    outputs = export("detailed", audio=NOISE, **clients.weighted(["ANN"]))
+    clients.assert_same(outputs, recognizer.transcribe(NOISE, ["ANN"]))
 
 
 def test_xla_is_refused_with_the_cure(recognizer, tmp_path):

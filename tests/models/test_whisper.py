@@ -52,11 +52,13 @@ def test_agrees_with_transformers_at_once_and_token_by_token(peer):
     model = Whisper.from_checkpoint(Checkpoint(peer[1]))
     np.testing.assert_allclose(model(tf.constant(audio), tf.constant(tokens)), expected, atol=2e-4)
 
-    heard = model.decoder.kv_cache(model.encode(audio))
-    cache = model.decoder(tf.constant(tokens[None, :2]), heard).cache
-    cache = tf.nest.map_structure(lambda values: tf.repeat(values, 2, 0), cache)
+    # Two hypotheses share one pool, in which each sees the first two tokens and its own.
+    heard = model.decoder.kv_cache(model.encode_clip(audio))
+    cache, mask = model.decoder.read(tf.constant(tokens[:2]), heard).cache, np.zeros((2, 2))
     for index in range(2, len(tokens)):
-        hidden, cache, _ = model.decoder(tf.constant([[7], [tokens[index]]]), heard, cache)
+        mask = np.hstack([mask, -1e9 * (1 - np.eye(2))]).astype(np.float32)
+        both = tf.constant([7, tokens[index]]), tf.constant([index] * 2)
+        hidden, cache, _ = model.decoder(*both, tf.constant(mask), heard, cache)
         np.testing.assert_allclose(model.decoder.logits(hidden)[1], expected[index], atol=2e-4)
     assert Whisper.from_config(model.get_config()).config == model.config
 
@@ -97,7 +99,8 @@ def without_weights(folder, tokens=TOKENS, **change):
 def test_language_and_task_become_the_prompt(tmp_path, change, language, task, prompt):
     checkpoint = without_weights(tmp_path, **change)
     tokens = WhisperTokens.from_checkpoint(checkpoint, language, task)
-    assert [[TOKENS[i][2:-2] for i in ids] for ids in (tokens.languages, tokens.settings)] == prompt
+    choices = tokens.languages if tokens.language < 0 else [tokens.language]
+    assert [[TOKENS[i][2:-2] for i in ids] for ids in (choices, tokens.settings)] == prompt
     assert check_settings(checkpoint, None, None).vocabulary().pieces == (b"a", b" b", b"")
 
 

@@ -47,6 +47,26 @@ def test_scatters(values, at):
     assert sums == [index * np.sum(at == index) * (index > 2) for index in range(6)]
 
 
+def long_loops(values, at, wanted):
+    running = ops.cumsum(values), ops.cumsum(values, exclusive=True)
+    least = ops.least_at(tf.where(wanted, values, tf.int32.max), at, 9, wanted)
+    return *running, ops.place(values, at, wanted, 8), least, ops.top_k(ops.as_float(values), 5)
+
+
+@given(st.sampled_from([512, 603]), st.integers(0, 603), st.integers(0, 9))
+def test_loops_that_take_several_values_a_turn_and_skip_padding(size, used, seed):
+    values, at, coins = np.random.default_rng(seed).integers(0, 9, (3, size), np.int32)
+    wanted = (coins > 2) & (np.arange(size) < used)
+    results = (result.numpy().tolist() for result in kernel(long_loops)(values, at, wanted))
+    assert list(results) == [
+        values.cumsum().tolist(),
+        (values.cumsum() - values).tolist(),
+        [values[wanted & (at == index)].sum() for index in range(8)],
+        [values[wanted & (at == index)].min(initial=tf.int32.max) for index in range(9)],
+        np.argsort(-values, kind="stable")[:5].tolist(),
+    ]
+
+
 @pytest.mark.parametrize("is_tested", [True, False])
 def test_a_compiled_function_keeps_the_structure_of_its_result(monkeypatch, is_tested):
     monkeypatch.setattr(internals, "available", is_tested)

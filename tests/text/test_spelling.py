@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from tests.speech import ENGLISH
 from tfbias.text.alphabet import alphabet_of
 from tfbias.text.folding import is_unspaced
-from tfbias.text.spelling import Problem, spell_lines
+from tfbias.text.phrase import Problem
+from tfbias.text.spelling import spell_lines
 from tfbias.text.vocabulary import Vocabulary
 
 VOCABULARIES = {

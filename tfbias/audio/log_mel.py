@@ -14,7 +14,7 @@ _DECADES = 8.0  # Of power, that are kept below the loudest cell.
 
 
 def log_mel(waveform: tf.Tensor, bands: int) -> tf.Tensor:
-    """Features `[samples // 160, bands]` of a 16 kHz waveform `[samples]` of static length."""
+    """Features `[samples // 160, bands]` of a 16 kHz waveform `[samples]`."""
     padded = tf.pad(waveform[None], [[0, 0], [_FRAME_SAMPLES // 2] * 2], "REFLECT")
     spectrum = convolve(padded[:, :, None], _windowed_basis()[:, None], HOP_SAMPLES)
     # The squares of the real and the imaginary parts go through the same filters.

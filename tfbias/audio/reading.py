@@ -7,10 +7,10 @@ import os
 import shlex
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 import soundfile
@@ -21,6 +21,7 @@ from tfbias.audio import containers
 from tfbias.errors import InputError
 
 SAMPLE_RATE = 16000
+FRAME_SAMPLES = 320  # 20 ms, in which pauses and Whisper's frames are counted
 
 _BLOCK_SAMPLES = 1 << 16
 _MAX_CHANNELS = 64
@@ -29,6 +30,9 @@ _UNKNOWN_LENGTH = 2**63 - 1
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
 # Above 32-bit PCM stored as float, and low enough that sums of squares stay finite in float32.
 _MAX_AMPLITUDE = 1e12
+
+_Pieces = Generator[NDArray[np.float32], None, None]
+_T = TypeVar("_T")
 
 
 def read_audio(path: str | os.PathLike[str]) -> NDArray[np.float32]:
@@ -40,6 +44,11 @@ def read_audio(path: str | os.PathLike[str]) -> NDArray[np.float32]:
     Raises:
         InputError: The file is missing, unreadable, empty, cut off or in another format.
     """
+    return read_pieces(path, _joined)
+
+
+def read_pieces(path: str | os.PathLike[str], collect: Callable[[_Pieces], _T]) -> _T:
+    """`read_audio`, which hands the waveform to `collect` piece by piece."""
     path = Path(path)
     try:
         with ExitStack() as stack:
@@ -47,7 +56,7 @@ def read_audio(path: str | os.PathLike[str]) -> NDArray[np.float32]:
             if not file.seekable():
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(pipe, file)
-            return _decode(file, str(path))
+            return collect(stack.enter_context(closing(_decode(file, str(path)))))
     except FileNotFoundError:
         raise InputError(f"{path}: no such audio file. Check the path.") from None
     except IsADirectoryError:
@@ -98,7 +107,12 @@ def as_waveform(array: ArrayLike, sample_rate: float) -> NDArray[np.float32]:
         samples = samples.T
     starts = range(0, len(samples) if samples.size else 0, _BLOCK_SAMPLES)
     blocks = (samples[start : start + _BLOCK_SAMPLES] for start in starts)
-    return _mix_and_resample(map(_scale_pcm, blocks) if is_pcm else blocks, sample_rate, "audio")
+    scaled = map(_scale_pcm, blocks) if is_pcm else blocks
+    return _joined(_mix_and_resample(scaled, sample_rate, "audio"))
+
+
+def _joined(pieces: _Pieces) -> NDArray[np.float32]:
+    return np.concatenate([np.zeros(0, np.float32), *pieces])
 
 
 def _scale_pcm(block: NDArray[Any]) -> NDArray[np.float32]:
@@ -106,16 +120,13 @@ def _scale_pcm(block: NDArray[Any]) -> NDArray[np.float32]:
     return scaled - np.float32(1) if block.dtype.kind == "u" else scaled
 
 
-def _mix_and_resample(
-    blocks: Iterable[NDArray[Any]], sample_rate: float, name: str
-) -> NDArray[np.float32]:
-    """Joins `[samples, channels]` blocks into a waveform, holding one at a time."""
+def _mix_and_resample(blocks: Iterable[NDArray[Any]], sample_rate: float, name: str) -> _Pieces:
+    """From `[samples, channels]` blocks to the pieces of a waveform."""
     if not isinstance(sample_rate, numbers.Real) or not _MIN_SAMPLE_RATE <= sample_rate < 1e7:
         raise InputError(
             f"{name} has sample_rate {sample_rate!r}. It must be a number of Hz, such as 16000."
         )
     resampler = soxr.ResampleStream(sample_rate, SAMPLE_RATE, 1)
-    pieces = []
     for block in blocks:
         if not np.abs(block).max() <= np.float32(_MAX_AMPLITUDE):
             raise InputError(
@@ -123,20 +134,19 @@ def _mix_and_resample(
             )
         channels = block.shape[1]
         mono = block.astype(np.float32, copy=False) @ np.full(channels, 1 / channels, np.float32)
-        pieces.append(mono if sample_rate == SAMPLE_RATE else resampler.resample_chunk(mono))
-    pieces.append(resampler.resample_chunk(np.zeros(0, np.float32), last=True))
-    return np.concatenate(pieces)
+        yield mono if sample_rate == SAMPLE_RATE else resampler.resample_chunk(mono)
+    yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def _decode(file: IO[bytes], name: str) -> NDArray[np.float32]:
+def _decode(file: IO[bytes], name: str) -> _Pieces:
     if file.seek(0, os.SEEK_END) == 0:
         raise InputError(f"{name} is empty (0 bytes). Record or copy it again.")
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         layout = containers.inspect(data)
     if layout.is_empty:
-        return np.zeros(0, np.float32)
+        return
     with _SequentialSoundFile(_LayoutReader(file, layout)) as sound:
-        return _mix_and_resample(_blocks(sound, layout.min_samples), sound.samplerate, name)
+        yield from _mix_and_resample(_blocks(sound, layout.min_samples), sound.samplerate, name)
 
 
 def _blocks(sound: soundfile.SoundFile, min_samples: int) -> Iterator[NDArray[np.float32]]:

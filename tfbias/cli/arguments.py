@@ -7,7 +7,7 @@ from tfbias.cli.console import import_tensorflow, show_warning
 from tfbias.cli.wfst_arguments import with_graph
 from tfbias.errors import InputError
 from tfbias.models.registry import DEFAULT_CTC_MODEL, DEFAULT_MODEL
-from tfbias.options import MATCHERS, MAX_BEAM, MODES, TASKS, Options
+from tfbias.options import MATCHERS, MAX_BEAM, MODES, RUNTIMES, TASKS, Options
 from tfbias.text.phrase import Phrase, Prefix
 from tfbias.text.phrase_files import parse_phrase, read_phrases
 from tfbias.text.prefix_files import read_prefixes
@@ -49,6 +49,16 @@ def add_language(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--language", metavar="CODE", help="such as en or de (default: detected)")
     group.add_argument(
         "--task", choices=TASKS, help="translate gives English (default: transcribe)"
+    )
+
+
+def add_runtime(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--runtime",
+        choices=RUNTIMES,
+        default="auto",
+        help="litert starts at once from a converted copy in the cache, with int8 weights; "
+        "tensorflow has float32, XLA and GPUs (default: auto)",
     )
 
 

@@ -3,6 +3,8 @@
 import argparse
 import functools
 import io
+import sys
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +13,9 @@ from tfbias.cli import arguments, output, passes
 from tfbias.decoders.inputs import checked_scores
 from tfbias.errors import InputError
 from tfbias.text.files import read_bytes
+
+# LiteRT searches so many in the time that TensorFlow takes to start.
+_MOST_LITERT_FRAMES = 30_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,11 +42,28 @@ def run(args: argparse.Namespace) -> int:
     vocabulary = arguments.vocabulary_of(args)
 
     def load() -> tuple[Any, Any]:
-        decoder = arguments.decoder_of(vocabulary, options)
-        return decoder, decoder.decode
+        make = functools.partial(arguments.decoder_of, vocabulary, options)
+        if not _suits_litert(args, len(vocabulary)):
+            return (decoder := make()), decoder.decode
+        from tfbias.decoders.lite import LiteDecoder
+
+        facts = vocabulary.get_config()
+        lite = LiteDecoder("the search", facts, options, lambda: (None, make()), lambda: vocabulary)
+        return lite, lite.decode
 
     read = functools.partial(read_scores, width=len(vocabulary))
     return output.write_results(args, args.scores, read, passes.starter(args, load))
+
+
+def _suits_litert(args: argparse.Namespace, width: int) -> bool:
+    """Both give the same results. LiteRT starts sooner, and XLA searches faster."""
+    if args.runtime == "litert" and args.graph is not None:
+        args.usage_error("a word graph does not run in LiteRT; leave out --runtime litert")
+    if args.runtime != "auto":
+        return args.runtime == "litert"
+    size = sum(path.stat().st_size for path in map(Path, args.scores) if path.is_file())
+    is_short = size < _MOST_LITERT_FRAMES * width * np.float32().nbytes
+    return is_short and args.graph is None and "tensorflow" not in sys.modules
 
 
 def read_scores(path: str, width: int) -> np.ndarray:

@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_frame_seconds(parser)
     arguments.add_phrases(parser)
     arguments.add_search(parser)
+    arguments.add_runtime(parser)
     wfst_arguments.add_graph(parser)
     model_arguments.add_settings(parser)
     group = parser.add_argument_group("output")
@@ -62,6 +63,8 @@ def run(args: argparse.Namespace, other_boosts: Sequence[float] = ()) -> int:
     model_arguments.settle(args)
     if args.vocab is None and (args.blank, args.frame_seconds) != (None, None):
         args.usage_error("--blank and --frame-seconds are only for --vocab")
+    if args.vocab is not None and args.runtime == "litert":
+        args.usage_error("saved scores are evaluated in TensorFlow; leave out --runtime litert")
     if args.report is not None:
         _check_report(args)
 
@@ -172,7 +175,7 @@ def _recordings(args: argparse.Namespace, options: dict[str, Any]) -> _Source:
 
     def start() -> tuple[Any, Any]:
         recognizer = model_arguments.recognizer_of(args, options)
-        return recognizer.decoder, recognizer.listen
+        return recognizer, recognizer.listen
 
     return lambda utterance: utterance.part_of(recording(utterance.audio_filepath)), start
 

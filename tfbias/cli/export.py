@@ -12,6 +12,7 @@ from tfbias.export.settings import FORMATS, SIGNATURE_GROUPS, TPU_PHRASES, TPU_S
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("out", metavar="OUT", help="the SavedModel's folder or the TFLite file")
+    parser.set_defaults(runtime="tensorflow")
     parser.add_argument("--to", required=True, choices=FORMATS)
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument(

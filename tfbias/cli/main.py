@@ -11,6 +11,7 @@ from collections.abc import Sequence
 import tfbias
 from tfbias.cli.console import complain, show_warning
 from tfbias.errors import InputError
+from tfbias.runtime import startup
 
 COMMANDS = (
     "transcribe",
@@ -44,6 +45,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     args = build_parser().parse_args(argv)
+    startup.owns_process.set()
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning

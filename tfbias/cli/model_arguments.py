@@ -6,12 +6,11 @@ from typing import Any
 
 import tfbias
 from tfbias.cli import arguments
-from tfbias.cli.console import import_tensorflow
 from tfbias.errors import InputError
 from tfbias.models.registry import check_settings, model_or_default
 from tfbias.options import DEFAULT_MEMORY_STRENGTH, check_memory_strength
 
-_KEYWORDS = ("language", "task", "memory", "memory_strength")
+_KEYWORDS = ("language", "task", "memory", "memory_strength", "runtime")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -53,6 +52,5 @@ def check(args: argparse.Namespace) -> None:
 
 
 def recognizer_of(args: argparse.Namespace, options: dict[str, Any]) -> Any:
-    import_tensorflow()
-    given = {name: getattr(args, name) for name in _KEYWORDS if getattr(args, name) is not None}
+    given = {name: value for name in _KEYWORDS if (value := getattr(args, name)) is not None}
     return tfbias.Recognizer.from_pretrained(args.model, **given, **options)

@@ -12,6 +12,7 @@ from tfbias.results import Result
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     arguments.add_phrases(parser)
     arguments.add_search(parser)
+    arguments.add_runtime(parser)
     wfst_arguments.add_graph(parser, with_ngrams=True)
     group = parser.add_argument_group("recovery by sound")
     group.add_argument(
@@ -32,14 +33,14 @@ def starter(
 ) -> Callable[[], output.Recognize]:
     """Reads the lists now, and leaves the slow start for later.
 
-    `load` gives a decoder, and a function of an input and a compiled list.
+    `load` gives what compiles a list, and a function of an input and a compiled list.
     """
     phrases, ngrams = arguments.phrases_of(args), wfst_arguments.ngrams_of(args)
     recover = _second_pass(args, phrases)
 
     def start() -> output.Recognize:
-        decoder, first_pass = load()
-        compiled = decoder.compile(phrases, **ngrams)
+        compiler, first_pass = load()
+        compiled = compiler.compile(phrases, **ngrams)
         return lambda content: recover(first_pass(content, compiled))
 
     return start

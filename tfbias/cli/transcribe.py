@@ -21,11 +21,12 @@ def run(args: argparse.Namespace) -> int:
 
     def load() -> tuple[Any, Any]:
         recognizer = model_arguments.recognizer_of(args, options)
-        return recognizer.decoder, functools.partial(recognizer.transcribe, progress=True)
+        compiler = recognizer if args.graph is None else recognizer.decoder  # It takes n-grams.
+        return compiler, functools.partial(recognizer.transcribe, progress=True)
 
     start = passes.starter(args, load)
 
-    from tfbias.audio.reading import read_audio
+    from tfbias.audio.recording import Recording
 
     model_arguments.check(args)
-    return output.write_results(args, args.audio, read_audio, start)
+    return output.write_results(args, args.audio, Recording.from_file, start)

@@ -1,5 +1,6 @@
 """A decoder's graph as Python calls it: arrays in, arrays out."""
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,6 +20,9 @@ from tfbias.text.phrase_list import PhraseList
 _FRAME_SIZES = (512, 8192)
 _LINE_SIZES = (192, 49152)
 _BYTES_A_LINE = 8
+_MOST_KEPT_LINES = 3072
+# Even fast speech has fewer letters. A denser text is decoded again, with more room.
+_TOKENS_A_SECOND = 25
 
 
 class Decoded(NamedTuple):
@@ -60,9 +64,10 @@ class GraphCalls:
             padded[: len(inputs)] = inputs
             key = ("decode", typed.weights.shape[0], padded.shape)
             arguments = (phrases, padded, np.int32(len(inputs)), np.float32(boost))
-            *decoded, overflowed = self.runner.xla(key, self._decode_padded, *arguments)
-            if not overflowed.numpy():
-                return Decoded(*(part.numpy() for part in decoded))
+            outputs = self.runner.xla(key, self._decode_padded, *arguments)
+            *decoded, overflowed = [np.asarray(memoryview(x)) for x in outputs]  # No copies
+            if not overflowed:
+                return Decoded(*decoded)
             # The room for text grows with the frames.
             frames = _padded_size(frames + 1, *_FRAME_SIZES)
 
@@ -74,7 +79,7 @@ class GraphCalls:
 
         paths = (Path(*path) for path in zip(*map(np.asarray, nbest.paths), strict=True))
         rows = [self.runner.plain("render", rows_of, compiled.listing, p).numpy() for p in paths]
-        return Decoded(rows, nbest.scores.numpy(), extras=nbest.extras)
+        return Decoded(rows, np.asarray(nbest.scores), extras=nbest.extras)
 
     def _decode_any_size(self, compiled: CompiledTensors, inputs: Any, boost: float) -> Decoded:
         context = Context(compiled.tables, np.float32(boost))
@@ -88,11 +93,13 @@ class GraphCalls:
         def decode() -> tuple[tf.Tensor, ...]:
             is_fresh = isinstance(phrases, PhraseTensors)
             compiled = self.graph.compile(phrases) if is_fresh else phrases
-            transcripts, scores = self.graph.decode(compiled, *arguments)
+            transcripts, scores = self.graph.decode(compiled, *arguments, share=share)
             overflowed = transcripts.overflowed * ops.as_int(scores > ops.IMPOSSIBLE / 2)
             problems = compiled.listing.lines.problems if is_fresh else tf.zeros([0], tf.int32)
             return transcript_rows(transcripts), scores, problems, tf.reduce_max(overflowed)
 
+        search: Any = self.graph.search
+        share = min(max(_TOKENS_A_SECOND * search.frame_seconds, 0.25), 1)
         # The widest reduction is over a frame's scores.
         widest = len(self.graph.matcher.vocabulary) if self.graph.is_one_kernel else None
         return xla_cpu.as_one_kernel(decode, widest)
@@ -107,7 +114,18 @@ def transcript_rows(transcript: Transcript) -> tf.Tensor:
 def _padded_list(phrases: PhraseList) -> PhraseTensors:
     needed = max(len(phrases.lines), -(-len(phrases.text) // _BYTES_A_LINE))
     lines = _padded_size(needed, *_LINE_SIZES)
+    if phrases.is_plain and lines <= _MOST_KEPT_LINES:
+        return PhraseTensors(
+            phrases.padded_text(lines * _BYTES_A_LINE), *_plain(len(phrases.lines), lines)
+        )
     return PhraseTensors(*phrases.padded(lines * _BYTES_A_LINE, lines))
+
+
+@functools.lru_cache(maxsize=256)
+def _plain(count: int, lines: int) -> list[tf.Tensor]:
+    """`weights` and `shown_as` `[lines]`, which all lists of so many plain strings share."""
+    with tf.device("CPU"), tf.init_scope():
+        return list(map(tf.constant, PhraseList.of(["a"] * count).padded(0, lines)[1:]))
 
 
 def _padded_size(needed: int, smallest: int, many: int) -> int:

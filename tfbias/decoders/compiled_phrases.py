@@ -1,19 +1,19 @@
 """A phrase list whose tables are built, and what was left out of it."""
 
 import warnings
-from collections.abc import Iterable, Iterator
+import weakref
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from tfbias.errors import SkippedPhraseWarning
-from tfbias.matching.matcher import Matcher
-from tfbias.search.graph import CompiledTensors
+from tfbias.results import Result
 from tfbias.text.alphabet import Alphabet
 from tfbias.text.files import excerpt
-from tfbias.text.phrase import MAX_PHRASE_BYTES
+from tfbias.text.phrase import MAX_PHRASE_BYTES, Problem
 from tfbias.text.phrase_list import PhraseList, Phrases
-from tfbias.text.spelling import Problem
 
 _NAMED_IN_WARNING = 10
 
@@ -27,17 +27,23 @@ class CompiledPhrases:
     """
 
     skipped: list[str]
-    _matcher: Matcher = field(repr=False)
-    _tensors: CompiledTensors = field(repr=False)
+    # The `Matcher` and its `CompiledTensors`, or None if LiteRT compiled the list.
+    _matcher: Any = field(repr=False)
+    _tensors: Any = field(repr=False)
+    # The `PhraseList`, and what each decoder of the other runtime has built from it.
+    _listed: Any = field(default=None, repr=False)
+    _built: Any = field(default_factory=weakref.WeakKeyDictionary, init=False, repr=False)
 
 
 AnyPhrases = Phrases | CompiledPhrases | None
 BatchPhrases = Iterable[AnyPhrases] | CompiledPhrases | None
+# Decodes one recording with any list and boost.
+Searcher = Callable[[AnyPhrases, float], Result]
 
 
 def report_skipped(alphabet: Alphabet, phrases: PhraseList, problems: np.ndarray) -> list[str]:
     """Warns of the lines that are left out, and returns the phrases that have no line left."""
-    if not problems.any():
+    if not np.count_nonzero(problems):
         return []
     problems = problems[: len(phrases.lines)]
     is_heard = np.zeros(len(problems), bool)

@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 import numpy as np
+import tensorflow as tf
 from numpy.typing import ArrayLike
 
 from tfbias.decoders.calls import Decoded, GraphCalls
@@ -19,7 +20,7 @@ from tfbias.decoders.compiled_phrases import (
     CompiledPhrases,
     report_skipped,
 )
-from tfbias.decoders.hypotheses import read_hypothesis
+from tfbias.decoders.hypotheses import read_result
 from tfbias.decoders.inputs import checked_frames
 from tfbias.decoders.stream import Stream
 from tfbias.errors import InputError
@@ -28,8 +29,9 @@ from tfbias.matching.matcher import Matcher
 from tfbias.matching.ordinary_words import OrdinaryWords, ordinary_words_of
 from tfbias.matching.trie import StrongTrieMatcher, TrieMatcher
 from tfbias.options import Options, check_count
-from tfbias.results import Hypothesis, Result
+from tfbias.results import Result
 from tfbias.runtime import ops
+from tfbias.runtime.steps import Step
 from tfbias.search.graph import DecoderGraph, Search
 from tfbias.search.pruning import Pruner
 from tfbias.text.phrase import Phrase, Prefix
@@ -71,6 +73,10 @@ class Decoder:
     def compile(self, phrases: AnyPhrases) -> CompiledPhrases:
         """Builds a list's tables once, for any number of calls."""
         if isinstance(phrases, CompiledPhrases):
+            if phrases._matcher is None:
+                if self._matcher not in phrases._built:
+                    phrases._built[self._matcher] = self.compile(phrases._listed)
+                return phrases._built[self._matcher]
             if phrases._matcher is not self._matcher:
                 raise InputError(
                     "phrases were compiled for another vocabulary or matcher; compile them again "
@@ -81,7 +87,7 @@ class Decoder:
         tensors = self._calls.compile(listed)
         problems = tensors.listing.lines.problems.numpy()
         skipped = report_skipped(self._matcher.alphabet, listed, problems)
-        return CompiledPhrases(skipped, self._matcher, tensors)
+        return CompiledPhrases(skipped, self._matcher, tensors, listed)
 
     def with_boost(self: _Self, boost: float) -> _Self:
         """A copy at another strength. It shares this one's compiled code and compiled lists."""
@@ -115,13 +121,18 @@ class Decoder:
         return self._result(compiled.skipped, calls.decode(compiled._tensors, inputs, boost))
 
     def _result(self, skipped: list[str], decoded: Decoded) -> Result:
-        distinct: dict[str, Hypothesis] = {}
-        for row, score in zip(decoded.rows, decoded.scores.tolist(), strict=True):
-            if score > ops.IMPOSSIBLE / 2 or not distinct:
-                hypothesis = read_hypothesis(row, score, self.options.frame_seconds)
-                distinct.setdefault(hypothesis.text, hypothesis)
-        nbest = list(distinct.values())
-        return Result(**vars(nbest[0]), skipped=list(skipped), nbest=nbest)
+        return read_result(decoded.rows, decoded.scores, self.options.frame_seconds, skipped)
+
+    def _search_steps(self, compiled: Any) -> dict[str, Step]:
+        """`search`, for the specs of a `compiled` list. It gives paths `[n, T]` and scores."""
+
+        def search(tensors: Any, boost: Any, inputs: Any, length: Any) -> Any:
+            ranked = self._exported_graph.search.ranked(tensors.context(boost), inputs, length)
+            path_of, scores, _ = ranked
+            return ops.stacked(path_of, self.options.nbest), scores
+
+        utterance = tf.TensorSpec([None, self.input_size]), tf.TensorSpec([], tf.int32)
+        return {"search": Step(search, (compiled, tf.TensorSpec([]), *utterance))}
 
     def _decode_batch(self, batch: Any, name: str, phrases: Any) -> list[Result]:
         if not isinstance(batch, Iterable):

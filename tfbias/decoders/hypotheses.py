@@ -9,11 +9,24 @@ from typing import Any
 import numpy as np
 
 from tfbias.errors import InputError
-from tfbias.results import Hypothesis, Match, Word
+from tfbias.options import IMPOSSIBLE
+from tfbias.results import Hypothesis, Match, Result, Word
 from tfbias.text.folding import WORD
 
 # Tokens that are single bytes can end in half a character.
 _LOOSE_BYTES = dict.fromkeys(range(0xDC80, 0xDD00), "\ufffd")
+_ASCII_WORD = re.compile("[^ ]+")  # What `WORD` comes to there, at a fraction of its cost
+
+
+def read_result(texts: Any, scores: np.ndarray, frame_seconds: float, skipped: list[str]) -> Result:
+    """From the `[4, C]` and the score of each of the n best."""
+    distinct: dict[str, Hypothesis] = {}
+    for rows, score in zip(texts, scores.tolist(), strict=True):
+        if score > IMPOSSIBLE / 2 or not distinct:
+            hypothesis = read_hypothesis(rows, score, frame_seconds)
+            distinct.setdefault(hypothesis.text, hypothesis)
+    nbest = list(distinct.values())
+    return Result(**vars(nbest[0]), skipped=list(skipped), nbest=nbest)
 
 
 def read_hypothesis(rows: np.ndarray, score: float, frame_seconds: float) -> Hypothesis:
@@ -33,10 +46,18 @@ def read_hypothesis(rows: np.ndarray, score: float, frame_seconds: float) -> Hyp
         text = text.translate(_LOOSE_BYTES)
 
     def timed(kind: Any, spans: Any) -> list[Any]:
-        return [kind(text[a:b], seconds(starts[a]), seconds(ends[b - 1]), (a, b)) for a, b in spans]
+        # A frozen class sets its fields one by one, which takes twice as long.
+        words = []
+        for span in spans:
+            (first, end), word = span, object.__new__(kind)
+            fields = vars(word)
+            fields["text"], fields["start"] = text[first:end], seconds(starts[first])
+            fields["end"], fields["span"] = seconds(ends[end - 1]), (first, end)
+            words.append(word)
+        return words
 
     seconds = _clock(frame_seconds)
-    word_spans = map(re.Match.span, WORD.finditer(text))
+    word_spans = map(re.Match.span, (_ASCII_WORD if text.isascii() else WORD).finditer(text))
     return Hypothesis(text, score, timed(Word, word_spans), timed(Match, match_spans))
 
 

@@ -1,5 +1,6 @@
 """Checks the arrays that users hand to a decoder."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,10 @@ def _as_matrix(scores: Any, width: int, name: str) -> np.ndarray:
     try:
         scores = scores.detach().cpu().float() if hasattr(scores, "detach") else scores
         given = np.asarray(scores)
-        with np.errstate(over="ignore"):
-            array = given.astype(np.float32, copy=False) if given.dtype.kind in "fiuV" else None
+        array = given if given.dtype.kind in "fiuV" else None
+        if array is not None and array.dtype != np.float32:
+            with np.errstate(over="ignore"):
+                array = array.astype(np.float32)
     except (TypeError, ValueError):
         array = None
     if array is None:
@@ -52,7 +55,7 @@ def checked_scores(scores: Any, width: int, name: str) -> np.ndarray:
         return array
 
     lowest, highest = array.min(), array.max()
-    if not (np.isfinite(lowest) and np.isfinite(highest)):
+    if not (math.isfinite(lowest) and math.isfinite(highest)):
         for frame in np.flatnonzero(~np.isfinite(array.max(1)))[:1]:
             raise InputError(
                 f"{name} has NaN, +inf or only -inf in frame {frame}; check the model and its input"

@@ -10,10 +10,11 @@ from tfbias.export.check import check_export
 from tfbias.export.destination import check_destination
 from tfbias.export.engine import Engine
 from tfbias.export.settings import FORMAT_VERSION, SIGNATURE_GROUPS, Settings
-from tfbias.export.signatures import Signature, Signatures
+from tfbias.export.signatures import Signatures
 from tfbias.export.source import Source
 from tfbias.export.streaming import StreamSignatures
-from tfbias.runtime import ops
+from tfbias.runtime import ops, weights
+from tfbias.runtime.conversion import Signature
 from tfbias.runtime.staging import staged
 from tfbias.version import __version__
 
@@ -50,12 +51,14 @@ def export_model(
         tflite.tensorflow_text()
 
     with staged(Path(path)) as scratch:
-        with ops.tracing_for_tflite(chosen.to == "tflite"):
+        int8 = weights.Int8Weights() if chosen.int8 else None
+        left_out = int8 if source.model and source.model.rounds_own_weights else None
+        with ops.tracing_for_tflite(chosen.to == "tflite"), weights.left_out(left_out):
             engine = Engine(source, chosen)
         signatures = _signatures(engine, groups)
         about = _about(engine)
         if chosen.to == "tflite":
-            tflite.write(scratch, signatures, about, chosen.int8, chosen.tf_text)
+            tflite.write(scratch, signatures, about, int8, chosen.tf_text)
             call = tflite.load(scratch, chosen.tf_text)
         else:
             saved_model.write(scratch, signatures, about, engine.function_aliases)

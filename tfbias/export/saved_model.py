@@ -10,8 +10,9 @@ import tensorflow as tf
 
 from tfbias.export.destination import ABOUT_FILE
 from tfbias.export.lines import join_lines
-from tfbias.export.signatures import STRING_LISTS, STRINGS, Signature, Tensors
+from tfbias.export.signatures import STRING_LISTS, STRINGS
 from tfbias.runtime import ops
+from tfbias.runtime.conversion import Signature, Tensors, save
 from tfbias.runtime.runner import traced
 
 _ROWS_AT_ONCE = 8
@@ -24,22 +25,6 @@ def write(
     save(folder, {name: _batched(signature) for name, signature in signatures.items()}, aliases)
     (folder / ABOUT_FILE).parent.mkdir()
     (folder / ABOUT_FILE).write_text(json.dumps(about, indent=2) + "\n")
-
-
-def save(folder: Path, signatures: dict[str, Signature], aliases: dict[str, Any]) -> None:
-    """Saves signatures as they are, with whatever variables they read."""
-
-    def graph_of(signature: Signature) -> Any:
-        specs = {n: tf.TensorSpec(s.shape, s.dtype, n) for n, s in signature.inputs.items()}
-        return traced(lambda **inputs: signature.function(inputs), **specs)
-
-    functions = {name: graph_of(signature) for name, signature in signatures.items()}
-    root = tf.Module()
-    root.weights = list({v.ref(): v for f in functions.values() for v in f.variables}.values())
-    options = tf.saved_model.SaveOptions(
-        function_aliases=aliases, experimental_custom_gradients=False
-    )
-    tf.saved_model.save(root, str(folder), functions, options)
 
 
 def load(folder: Path) -> Callable[..., dict[str, Any]]:

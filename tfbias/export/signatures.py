@@ -6,7 +6,7 @@ Each format wraps these in its own way: a SavedModel adds strings and a batch ax
 import json
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import tensorflow as tf
 
@@ -15,9 +15,8 @@ from tfbias.export.engine import Decoded, Engine, Strengths
 from tfbias.export.settings import FORMAT_VERSION
 from tfbias.export.status import Status, if_usable, worst
 from tfbias.export.values import check_boost
+from tfbias.runtime.conversion import Signature, Tensors
 from tfbias.search.graph import CompiledTensors
-
-Tensors = dict[str, tf.Tensor]
 
 # The inputs and outputs whose uint8 bytes stand for one string, or for a string a line.
 STRINGS = frozenset({"text", "partial"})
@@ -28,13 +27,6 @@ OPAQUE = tf.TensorSpec([None], tf.int32)
 BOOST = {"boost": tf.TensorSpec([])}
 WITH_PREFIXES = "_with_prefixes"
 WITH_MEMORY = "detailed_with_memory"
-
-
-class Signature(NamedTuple):
-    """A function from named tensors to named tensors, and the specs of its inputs."""
-
-    function: Callable[[Tensors], Tensors]
-    inputs: dict[str, tf.TensorSpec]
 
 
 class Signatures:

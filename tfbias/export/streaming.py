@@ -5,10 +5,11 @@ from typing import Any
 import tensorflow as tf
 
 from tfbias.export import details, packing
-from tfbias.export.signatures import BOOST, OPAQUE, Signature, Signatures, Tensors, key_of
+from tfbias.export.signatures import BOOST, OPAQUE, Signatures, key_of
 from tfbias.export.status import Status, if_usable, worst
 from tfbias.export.values import check_boost
 from tfbias.runtime import ops
+from tfbias.runtime.conversion import Signature, Tensors
 from tfbias.runtime.runner import traced
 from tfbias.search.graph import CompiledTensors
 from tfbias.search.stream import StreamGraph, StreamState

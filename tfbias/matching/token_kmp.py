@@ -17,8 +17,7 @@ from tfbias.matching.phrase_index import PhraseIndex, index_phrases
 from tfbias.matching.prefix_tree import build_tree
 from tfbias.runtime import ops
 from tfbias.text.files import FilePath, read_bytes
-from tfbias.text.phrase import MAX_PHRASE_BYTES
-from tfbias.text.spelling import Problem
+from tfbias.text.phrase import MAX_PHRASE_BYTES, Problem
 from tfbias.text.token_conventions import fallback_byte
 from tfbias.text.vocabulary import Vocabulary
 

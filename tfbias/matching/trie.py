@@ -10,7 +10,7 @@ from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.prefix_tree import ROOT
 from tfbias.matching.strength import Strength
-from tfbias.runtime import ops
+from tfbias.runtime import ops, xla_cpu
 from tfbias.text.alphabet import BOUNDARY, Alphabet
 from tfbias.text.vocabulary import Vocabulary
 
@@ -96,8 +96,12 @@ def _prefixes(alphabet: Alphabet, index: PhraseIndex) -> _Prefixes:
     line = tf.maximum(ops.owners(lines.starts, size), 0)
     start, length = tf.gather(lines.starts, line), tf.gather(lines.lengths, line)
     inside = (position >= start) & (position < start + length)
-    weight = tf.where(inside, tf.gather(index.phrases.weights, line), 0.0)
-    best_weight = ops.most_at(weight, index.tree.node_at, size)
+    weights, node_at = index.phrases.weights, index.tree.node_at
+    best_weight = xla_cpu.shortcut(
+        lambda: tf.reduce_max(ops.as_int((lines.lengths > 0) & tf.not_equal(weights, 1))) < 1,
+        lambda: ops.as_float(inside & tf.equal(node_at, position)),
+        lambda: ops.most_at(tf.where(inside, tf.gather(weights, line), 0.0), node_at, size),
+    )
     end = position + ops.as_int(tf.not_equal(lines.symbols, BOUNDARY))
     letters = tf.where(inside, index.letters_from(alphabet, start, end), 0.0)
     return _Prefixes(line, position - start, inside, letters, tf.maximum(best_weight, 0.0))

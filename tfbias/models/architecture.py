@@ -24,6 +24,10 @@ class Architecture:
     name = ""
     takes: tuple[str, ...] = ()
 
+    # A built-in model runs in LiteRT through a method of a `LiteDecoder`, a waveform and whether to
+    # show progress, which gives a `Searcher`.
+    _lite_searcher: Any = None
+
     def __init__(self, checkpoint: "Checkpoint", language: str | None, task: str | None) -> None:
         self.checkpoint, self.language, self.task = checkpoint, language, task
 

@@ -1,13 +1,14 @@
 """The files of a Hugging Face model, found by its name or in a folder."""
 
+import contextlib
 import json
+import math
 import os
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import huggingface_hub as hub
-import ml_dtypes  # noqa: F401  Teaches NumPy the bfloat16 that safetensors asks it for.
 import numpy as np
 from huggingface_hub import errors
 from huggingface_hub.utils import validate_repo_id
@@ -80,16 +81,26 @@ class Checkpoint:
 
     def weights(self) -> Iterator[tuple[str, NDArray[np.float32]]]:
         """Yields each tensor with its name, as float32, holding one at a time."""
+        import ml_dtypes  # noqa: F401  Teaches NumPy the bfloat16 that safetensors asks it for.
+
         for path in self._weight_files():
-            try:
-                with safe_open(path, "np") as tensors:
-                    for name in tensors.keys():  # noqa: SIM118  Not a dict.
-                        yield name, tensors.get_tensor(name).astype(np.float32, copy=False)
-            except (SafetensorError, OSError) as error:
-                raise InputError(
-                    f"{path} is cut off or damaged ({error}). Delete {path.resolve()} and download "
-                    "it again; in a git clone, run `git lfs pull`."
-                ) from None
+            with _opened(path) as tensors:
+                for name in tensors.keys():  # noqa: SIM118  Not a dict.
+                    yield name, tensors.get_tensor(name).astype(np.float32, copy=False)
+
+    def _weight_count(self) -> int:
+        count = 0
+        for path in self._weight_files():
+            with _opened(path) as tensors:
+                shapes = (tensors.get_slice(name).get_shape() for name in tensors.keys())  # noqa: SIM118
+                count += sum(map(math.prod, shapes))
+        return count
+
+    def _identity(self) -> list[Any]:
+        """The place, size and time of the weights and settings, which change when they do."""
+        paths = [*self._weight_files(), *sorted(self.require("config.json").parent.glob("*.json"))]
+        found = ((path.resolve(), path.stat()) for path in paths if path.exists())
+        return [(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in found]
 
     def find_file(self, *filenames: str) -> Path | None:
         """Returns one of these alternatives, preferring one on disk, or None if there is none."""
@@ -144,6 +155,18 @@ class Checkpoint:
                 f"downloaded ({reason}). Check the name and the network, or give a folder."
             )
         raise InputError(f"model {self.name} {problem}")
+
+
+@contextlib.contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    try:
+        with safe_open(path, "np") as tensors:
+            yield tensors
+    except (SafetensorError, OSError) as error:
+        raise InputError(
+            f"{path} is cut off or damaged ({error}). Delete {path.resolve()} and download "
+            "it again; in a git clone, run `git lfs pull`."
+        ) from None
 
 
 def _is_hub_name(name: str) -> bool:

@@ -6,6 +6,8 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from tfbias.runtime import weights
+
 MASKED_SCORE = -1e9
 
 
@@ -60,7 +62,7 @@ class Linear(Block):
         self.bias = self.add_weight(shape=(outputs,), initializer="zeros")
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        return tf.nn.bias_add(tf.matmul(x, self.weight), self.bias)
+        return weights.product(x, self.weight, self.bias)
 
 
 class Norm(Block):

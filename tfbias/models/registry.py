@@ -2,7 +2,6 @@
 
 import pkgutil
 from collections.abc import Iterator
-from importlib.metadata import entry_points
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from tfbias.errors import InputError
@@ -19,6 +18,16 @@ _ARCHITECTURES: list[Any] = [
     "tfbias.models.wav2vec2.architecture:Wav2Vec2Architecture",
     "tfbias.models.whisper.architecture:WhisperArchitecture",
 ]
+# What a program may find in its Keras files once it has named `tfbias.Recognizer`.
+KERAS_CLASSES = [
+    "tfbias.models.wav2vec2.model:Wav2Vec2",
+    "tfbias.models.whisper.model:Whisper",
+    "tfbias.models.memory.layer:AssociativeMemory",
+    "tfbias.matching.trie:TrieMatcher",
+    "tfbias.matching.kmp:KMPMatcher",
+    "tfbias.matching.token_kmp:TokenKMPMatcher",
+    *(f"tfbias.matching.kmp_layers:{name}" for name in ("FailureTable", "KMPForward", "KMPBonus")),
+]
 _ENTRY_POINTS = "tfbias.architectures"
 _Kind = TypeVar("_Kind", bound=type[Architecture])
 
@@ -27,12 +36,6 @@ def register_architecture(kind: _Kind) -> _Kind:
     """Lets `Recognizer.from_pretrained` load the checkpoints that a class owns. A decorator too."""
     _ARCHITECTURES.insert(0, _checked(kind))
     return kind
-
-
-def import_models() -> None:
-    """Imports each folder's `model.py`, and so TensorFlow. Keras needs that to open their files."""
-    for entry in (entry for entry in _ARCHITECTURES if isinstance(entry, str)):
-        pkgutil.resolve_name(f"{entry.rpartition('.')[0]}.model:")
 
 
 def model_or_default(name: Any, graph: object, memory: object = None) -> Any:
@@ -76,6 +79,8 @@ def _architectures() -> Iterator[type[Architecture]]:
     """The registered, the built-in, and only then those of other packages, which may be slow."""
     for entry in _ARCHITECTURES:
         yield pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
+    from importlib.metadata import entry_points
+
     for point in entry_points(group=_ENTRY_POINTS):
         try:
             kind = _checked(point.load())

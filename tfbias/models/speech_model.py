@@ -1,6 +1,7 @@
 """What the recognizer and the exporter ask of a loaded model."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import keras
@@ -8,14 +9,14 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.audio.reading import SAMPLE_RATE
-from tfbias.decoders.compiled_phrases import AnyPhrases
+from tfbias.audio.recording import Waveform
+from tfbias.decoders.compiled_phrases import Searcher
 from tfbias.errors import InputError
 from tfbias.matching.phrase_index import PhraseTensors
-from tfbias.models.windows import score_audio, score_windows
+from tfbias.models.windows import find_seam, find_windows, score_audio, score_windows
 from tfbias.results import Result
 from tfbias.runtime import ops
-
-Searcher = Callable[[AnyPhrases, float], Result]
+from tfbias.runtime.steps import Step
 
 # Shorter audio is padded with silence, since a Keras model's convolutions would fail on it.
 _FEWEST_KERAS_SAMPLES = SAMPLE_RATE // 2
@@ -26,6 +27,8 @@ class SpeechModel:
 
     # Of its associative memory, if it has one.
     memory_strength: Callable[[], float] | None = None
+    # Whether all its products go through `runtime.weights`, which makes an int8 export quick.
+    rounds_own_weights = False
 
     def front_end(self, waveform: tf.Tensor, length: tf.Tensor) -> tuple[tf.Tensor, ops.Size]:
         """From `[samples]` and their number `[]` to frames `[T, D]` and theirs, in tensor ops.
@@ -38,12 +41,16 @@ class SpeechModel:
         """The model for one request, if it reads the list itself."""
         return self
 
-    def transcribe(self, decoder: Any, waveform: Any, phrases: Any, progress: bool) -> Result:
-        return decoder.decode(self._frames(waveform, progress), phrases)
+    def steps(self) -> dict[str, Step]:
+        """Its part of a converted model, beside the steps of its decoder."""
+        return {}
 
-    def searcher(self, decoder: Any, waveform: np.ndarray) -> Searcher:
+    def transcribe(self, decoder: Any, waveform: Waveform, phrases: Any, progress: bool) -> Result:
+        return decoder.decode(self._frames(waveform[:], progress), phrases)
+
+    def searcher(self, decoder: Any, waveform: Waveform) -> Searcher:
         """Does once what no list changes, and gives a function of a list and a boost."""
-        return decoder._searcher(self._frames(waveform, False))
+        return decoder._searcher(self._frames(waveform[:], False))
 
     def check_memory(self, memory: Any) -> None:
         """Raises `InputError` unless an `AssociativeMemory` was trained for this very model."""
@@ -68,6 +75,17 @@ class FrameModel(SpeechModel):
         # A window of no frames would be an empty tensor, which TFLite's loops mishandle.
         scores = score_windows(self, _at_least(waveform, self.receptive_samples))
         return scores, tf.where(length < self.receptive_samples, 0, ops.size_of(scores))
+
+    def steps(self) -> dict[str, Step]:
+        """Those that `lite_windows.score_recording` calls."""
+        samples, scores = tf.TensorSpec([None]), tf.TensorSpec([None, self.vocab_size])
+        return {
+            "windows": Step(partial(find_windows, self), (tf.TensorSpec([], tf.int32),)),
+            "score": Step(
+                lambda x: self.score(_at_least(x[:-1], self.receptive_samples)), (samples,)
+            ),
+            "seam": Step(partial(find_seam, self), (scores, scores)),
+        }
 
     def _score_padded(self, waveform: tf.Tensor, length: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         """`front_end` in a single pass. This default cannot ignore padding."""

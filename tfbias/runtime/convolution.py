@@ -5,16 +5,22 @@ of times slower. And under int8, TFLite gives it one scale for a whole recording
 best token of a frame in six; a product gets a scale for each patch.
 """
 
+from typing import Any
+
 import tensorflow as tf
 
+from tfbias.runtime import weights
 
-def convolve(x: tf.Tensor, kernel: tf.Tensor, stride: int = 1) -> tf.Tensor:
+
+def convolve(
+    x: tf.Tensor, kernel: Any, stride: int = 1, bias: Any = None, rows: slice = slice(None)
+) -> tf.Tensor:
     """`[batch, time, inputs]` to `[batch, steps, outputs]`, without padding.
 
-    The kernel is `[width, inputs, outputs]`.
+    `kernel[rows]` is `[width, inputs, outputs]`, and `bias` is `[outputs]`.
     """
-    width, inputs, outputs = kernel.shape
+    width, (inputs, outputs) = len(range(kernel.shape[0])[rows]), kernel.shape[1:]
     steps = (tf.shape(x)[1] - width) // stride + 1
-    taps = tf.range(steps)[:, None] * stride + tf.range(width)
+    taps = tf.expand_dims(tf.range(steps), 1) * stride + tf.range(width)
     patches = tf.reshape(tf.gather(x, taps, axis=1), [-1, width * inputs])
-    return tf.reshape(tf.matmul(patches, tf.reshape(kernel, [-1, outputs])), [-1, steps, outputs])
+    return tf.reshape(weights.product(patches, kernel, bias, rows), [-1, steps, outputs])

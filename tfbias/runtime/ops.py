@@ -6,11 +6,9 @@ from typing import Any, TypeAlias
 
 import tensorflow as tf
 
+from tfbias.options import IMPOSSIBLE as IMPOSSIBLE
 from tfbias.runtime import internals, xla_cpu
-from tfbias.runtime.runner import traced
-
-# Stands for minus infinity, which tflite-runtime does not keep through an addition.
-IMPOSSIBLE = -1e30
+from tfbias.runtime.runner import any_shape, traced
 
 Size: TypeAlias = int | tf.Tensor
 
@@ -85,25 +83,27 @@ def add_at(
 ) -> tf.Tensor:
     """`table` `[size]`, to which each wanted one of `amounts` `[n]` is added at its index `[n]`."""
     amounts = tf.where(wanted, amounts, tf.zeros_like(amounts))
-    indices = tf.where(wanted, indices, 0)
     if xla_cpu.in_kernel():
-        return xla_cpu.scatter(table, indices, amounts, tf.add)
-    return tf.tensor_scatter_nd_add(table, indices[:, None], amounts)
+        return xla_cpu.scatter(table, indices, amounts, tf.add, wanted)
+    return tf.tensor_scatter_nd_add(table, tf.where(wanted, indices, 0)[:, None], amounts)
 
 
-def least_at(values: tf.Tensor, indices: tf.Tensor, size: Size) -> tf.Tensor:
-    """For each of `size` indices, the least of the `values` `[n]` there, or the type's largest."""
+def least_at(values: tf.Tensor, indices: tf.Tensor, size: Size, matters: Any = None) -> tf.Tensor:
+    """For each of `size` indices, the least of the `values` `[n]` there, or the type's largest.
+
+    A value for which `matters` `[n]` is False may be left out.
+    """
     if xla_cpu.in_kernel():
         start = tf.fill([size], tf.constant(values.dtype.max, values.dtype))
-        return xla_cpu.scatter(start, indices, values, tf.minimum)
+        return xla_cpu.scatter(start, indices, values, tf.minimum, matters)
     return tf.math.unsorted_segment_min(values, indices, size)
 
 
-def most_at(values: tf.Tensor, indices: tf.Tensor, size: Size) -> tf.Tensor:
-    """For each of `size` indices, the most of the `values` `[n]` there, or the type's least."""
+def most_at(values: tf.Tensor, indices: tf.Tensor, size: Size, matters: Any = None) -> tf.Tensor:
+    """As `least_at`, with the most or the type's least."""
     if xla_cpu.in_kernel():
         start = tf.fill([size], tf.constant(values.dtype.min, values.dtype))
-        return xla_cpu.scatter(start, indices, values, tf.maximum)
+        return xla_cpu.scatter(start, indices, values, tf.maximum, matters)
     return tf.math.unsorted_segment_max(values, indices, size)
 
 
@@ -222,6 +222,20 @@ def map_rows(function: Any, rows: Any) -> Any:
     graph = traced(of_row, tf.TensorSpec([], tf.int32))
     specs = specs_of(graph.structured_outputs)
     return tf.map_fn(graph, tf.range(count), fn_output_signature=specs, parallel_iterations=1)
+
+
+def stacked(function: Any, count: int) -> Any:
+    """`function` of each index `[]` below `count`. It gives a nest of vectors of any one length."""
+    if count == 1:
+        return tf.nest.map_structure(lambda values: tf.expand_dims(values, 0), function(0))
+    graph = traced(lambda index: stacked(lambda _: function(index), 1), tf.TensorSpec([], tf.int32))
+
+    def add(index: tf.Tensor, rows: Any) -> tuple[Any, Any]:
+        return index + 1, tf.nest.map_structure(lambda *x: tf.concat(x, 0), rows, graph(index))
+
+    first = graph(tf.constant(0))
+    shapes = tf.TensorShape([]), any_shape(first)
+    return tf.while_loop(lambda index, _: index < count, add, (1, first), shapes)[1]
 
 
 def shapes_of(nest: Any) -> Any:

@@ -51,6 +51,11 @@ def any_shape(nest: Any) -> Any:
     return tf.nest.map_structure(lambda values: tf.TensorShape([None] * len(values.shape)), nest)
 
 
+def any_specs(nest: Any) -> Any:
+    """The same with each one's type."""
+    return tf.nest.map_structure(lambda x: tf.TensorSpec([None] * len(x.shape), x.dtype), nest)
+
+
 _layout = functools.partial(tf.nest.map_structure, lambda _: 0)
 
 

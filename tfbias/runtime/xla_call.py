@@ -27,17 +27,17 @@ class CompiledFunction:
         self._name, self._output_count = self._traced.name.decode(), len(self._traced.outputs)
         self._captured = self._traced.captured_inputs
         self._pack = _packer(self._traced.structured_outputs)
+        with tf.device("CPU"):
+            self._device = internals.context.context().device_name
 
     def __call__(self, flat: list[Any]) -> Any:
-        with tf.device("CPU"):
-            if not internals.available:
+        if not internals.available:
+            with tf.device("CPU"):
                 return self._traced(*map(tf.convert_to_tensor, flat))
-            eager = internals.context.context()
-            flat = [_as_tensor(array, eager.device_name) for array in flat]
-            outputs = internals.execute.quick_execute(
-                self._name, self._output_count, flat + self._captured, None, eager
-            )
-        return self._pack(iter(outputs))
+        flat = [_as_tensor(array, self._device) for array in flat] + self._captured
+        return self._pack(
+            iter(internals.execute(self._name, self._device, flat, self._output_count))
+        )
 
 
 def _as_tensor(array: Any, device: str) -> tf.Tensor:

@@ -8,9 +8,11 @@ TensorFlow versions that it was tested with; the others get the plain ops.
 
 import contextlib
 import contextvars
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
+import numpy as np
 import tensorflow as tf
 
 from tfbias.runtime import internals
@@ -19,6 +21,13 @@ from tfbias.runtime import internals
 _LIBRARY_REDUCTION = 4096
 # Up to so many values for each one that is wanted, comparing all pairs beats a pass for each.
 _RANKED_FOR_EACH = 5
+# A turn of a loop costs more than a value, since XLA keeps the loop's variables in memory. So a
+# turn of `cumsum` takes a vector, and one of `scatter` several values.
+_LANES, _STRIDE = 8, 4
+# On fewer values, that saves too little for the time that it takes to trace.
+_LONG = 500
+# XLA reduces in windows of this size, and masks every one if the last is not full.
+_WINDOW = 32
 
 _is_target = contextvars.ContextVar("is_target", default=False)
 _in_kernel = contextvars.ContextVar("in_kernel", default=False)
@@ -74,25 +83,60 @@ def write_row(table: tf.Tensor, index: tf.Tensor, row: tf.Tensor) -> tf.Tensor:
 
 
 def cumsum(values: tf.Tensor, exclusive: bool) -> tf.Tensor:
-    """The running total of `values` `[n]` as a plain loop, which beats XLA's windowed sums."""
+    """The running total of `values` `[n]` as a loop, which beats XLA's windowed sums."""
+    size = values.shape[0]
+    lanes = _LANES if size >= _LONG else 1
+    values = tf.pad(values, [[0, -size % lanes]])
+    counts_toward = np.triu(np.ones((lanes, lanes)), int(exclusive))
 
-    def add(index: tf.Tensor, total: tf.Tensor, totals: tf.Tensor) -> tuple[Any, ...]:
-        with_value = total + tf.gather(values, index)
-        return index + 1, with_value, write_row(totals, index, total if exclusive else with_value)
+    def add(at: tf.Tensor, total: tf.Tensor, totals: tf.Tensor) -> tuple[Any, ...]:
+        vector = _slice(values, at, lanes)
+        terms = zip(tf.split(vector, lanes), counts_toward, strict=True)
+        sums = sum((value * later for value, later in terms), total)
+        return at + lanes, total + tf.reduce_sum(vector), _with_slice(totals, at, sums)
 
-    start = (0, tf.zeros([], values.dtype), tf.zeros_like(values))
-    return tf.while_loop(lambda index, *_: index < values.shape[0], add, start)[2]
+    start = (tf.constant([0]), tf.zeros([], values.dtype), tf.zeros_like(values))
+    return tf.while_loop(lambda at, *_: tf.squeeze(at) < size, add, start)[2][:size]
 
 
-def scatter(table: tf.Tensor, indices: tf.Tensor, values: tf.Tensor, combine: Any) -> tf.Tensor:
-    """`table` `[size]` with each of `values` `[n]` combined into the entry at its index `[n]`."""
+def scatter(
+    table: tf.Tensor, indices: tf.Tensor, values: tf.Tensor, combine: Any, matters: Any = None
+) -> tf.Tensor:
+    """`table` `[size]` with each of `values` `[n]` combined into the entry at its index `[n]`.
 
-    def update(at: tf.Tensor, table: tf.Tensor) -> tuple[Any, ...]:
-        index = tf.gather(indices, at)
-        entry = internals.xla.dynamic_slice(table, index[None], [1])[0]
-        return at + 1, write_row(table, index, combine(entry, tf.gather(values, at)))
+    An index that lies outside goes to the nearest end. The loop may end after the last value that
+    `matters` `[n]`.
+    """
+    size = indices.shape[0]
+    count = size if matters is None or size < _LONG else _extent(matters)
+    stride = _STRIDE if size >= _LONG else 1
 
-    return tf.while_loop(lambda at, _: at < indices.shape[0], update, (0, table))[1]
+    def update(at: tf.Tensor, table: tf.Tensor, length: int = stride) -> tuple[Any, ...]:
+        pairs = (tf.split(_slice(vector, at, length), length) for vector in (indices, values))
+        for index, value in zip(*pairs, strict=True):
+            table = _with_slice(table, index, combine(_slice(table, index, 1), value))
+        return at + length, table
+
+    start = (tf.constant([0]), table)
+    if size % stride:
+        start = update(*start, size % stride)
+    return tf.while_loop(lambda at, _: tf.squeeze(at) < count, update, start)[1]
+
+
+def _extent(matters: tf.Tensor) -> tf.Tensor:
+    """A length `[]` that covers each True of `[n]`. Finding it spares a loop the padding."""
+    windows, odd = divmod(matters.shape[0], _WINDOW)
+    is_used = tf.reduce_max(tf.reshape(tf.cast(matters[odd:], tf.int32), [-1, _WINDOW]), 1)
+    return odd + _WINDOW * tf.reduce_max(is_used * np.arange(1, windows + 1))
+
+
+def _slice(vector: tf.Tensor, first: tf.Tensor, length: int) -> tf.Tensor:
+    """So many values from `first` `[1]` on."""
+    return internals.xla.dynamic_slice(vector, first, [length])
+
+
+def _with_slice(vector: tf.Tensor, first: tf.Tensor, part: tf.Tensor) -> tf.Tensor:
+    return internals.xla.dynamic_update_slice(vector, part, first)
 
 
 def flip_order(bits: tf.Tensor) -> tf.Tensor:
@@ -108,6 +152,7 @@ def top_k(values: tf.Tensor, k: int) -> tf.Tensor:
     keys = flip_order(tf.bitcast(values, tf.int32))
     if keys.shape[0] <= _RANKED_FOR_EACH * k:
         return _by_rank(keys)[:k]
+    keys = tf.pad(keys, [[0, -keys.shape[0] % _WINDOW]], constant_values=tf.int32.min)
 
     def extract(rank: tf.Tensor, keys: tf.Tensor, indices: tf.Tensor) -> tuple[Any, ...]:
         is_best = tf.equal(keys, tf.reduce_max(keys))
@@ -121,13 +166,18 @@ def top_k(values: tf.Tensor, k: int) -> tf.Tensor:
 def _by_rank(keys: tf.Tensor) -> tf.Tensor:
     """The indices `[n]` of int32 `keys` `[n]` from the largest down, by comparing all pairs."""
     size = keys.shape[0]
+    stride = math.gcd(size, _STRIDE)
 
-    def count(at: tf.Tensor, ranks: tf.Tensor) -> tuple[Any, ...]:
+    def count(first: tf.Tensor, ranks: tf.Tensor) -> tuple[Any, ...]:
         # A key wins its ties with later ones. Comparing indices would take 64 bits a lane.
-        is_later = internals.xla.dynamic_slice([0] * size + [1] * size, [size - 1 - at], [size])
-        return at + 1, ranks + tf.cast(tf.gather(keys, at) + is_later > keys, tf.int32)
+        steps = tf.constant([0] * size + [1] * size)
+        for offset, key in enumerate(tf.unstack(_slice(keys, first, stride))):
+            is_later = _slice(steps, size - 1 - offset - first, size)
+            ranks += tf.cast(key + is_later > keys, tf.int32)
+        return first + stride, ranks
 
-    ranks = tf.while_loop(lambda at, _: at < size, count, (0, tf.zeros_like(keys)))[1]
+    start = (tf.constant([0]), tf.zeros_like(keys))
+    ranks = tf.while_loop(lambda at, _: tf.squeeze(at) < size, count, start)[1]
     return scatter(tf.zeros_like(keys), ranks, tf.range(size), lambda _, new: new)
 
 

@@ -38,6 +38,7 @@ class Guards:
         slack_share: and this share of that text.
         patience: The search goes on while a hypothesis is at most so many nats behind.
         loop_tokens: A hypothesis is cut off when so many tokens in a row repeat themselves.
+        gives_up: Whether the search stops as soon as one is cut off.
     """
 
     token_floor: float = -12.0
@@ -45,6 +46,21 @@ class Guards:
     slack_share: float = 0.15
     patience: float = 4.0
     loop_tokens: int = 64
+    gives_up: bool = False
+
+
+class TreeCache(NamedTuple):
+    """A cache in which hypotheses share the tokens that they have in common.
+
+    Each step appends its K tokens to the `pool`, so only the small `own` is ever reordered.
+    """
+
+    own: Any  # [K, ...]
+    pool: Any  # a nest of tensors [A, N, B] that grow along N
+
+    @staticmethod
+    def pool_shapes(pool: Any) -> Any:
+        return tf.nest.map_structure(lambda x: tf.TensorShape([x.shape[0], None, x.shape[2]]), pool)
 
 
 class InitialState(NamedTuple):
@@ -62,6 +78,9 @@ class NBestTokens(NamedTuple):
     tokens: tf.Tensor  # [n, T], padded with -1
     running: tf.Tensor  # [n, T], the score after each token, with its bonuses
     scores: tf.Tensor  # [n], at the end; `IMPOSSIBLE` where there is no such text
+    cells: tf.Tensor  # [n, T], `step * K + slot` for each token
+    cache: Any  # after the last step
+    is_cut_off: tf.Tensor  # [], whether the model ended none, or the search gave up
 
 
 class _Rewards(NamedTuple):
@@ -144,14 +163,17 @@ class AttentionSearch:
     def run(self, context: Context, step: Step, initial: InitialState) -> NBestTokens:
         context = context._replace(boost=context.boost * self.scale)
         start = self._start(context, initial)
-        shapes = ops.shapes_of(start)._replace(cache=open_shapes(start.cache))
+        shapes = ops.shapes_of(start)._replace(cache=_cache_shapes(start.cache))
         advance = functools.partial(self._advance, context, step, initial.limit)
         last = ops.loop(self._is_undecided, advance, start, shapes)
 
-        totals = tf.reshape(self._admitted(last.endings)[0], [-1])
-        cells = ops.top_k(totals, self.pruner.nbest)
-        tokens, running = ops.map_rows(lambda cell: self._trace_back(last.history, cell), cells)
-        return NBestTokens(tokens, running, tf.gather(totals, cells))
+        totals, avg_logprob, _ = self._admitted(last.endings)
+        totals = tf.reshape(totals, [-1])
+        best = ops.top_k(totals, self.pruner.nbest)
+        tokens, running, cells = ops.map_rows(lambda end: self._trace_back(last.history, end), best)
+        scores = tf.gather(totals, best)
+        is_cut_off = _is_cut_off(avg_logprob) | self._has_given_up(last)
+        return NBestTokens(tokens, running, scores, cells, last.cache, is_cut_off)
 
     def _start(self, context: Context, initial: InitialState) -> _Loop:
         slots, steps = tf.zeros([self.size], tf.int32), self.max_tokens + 1
@@ -168,18 +190,14 @@ class AttentionSearch:
         )
         endings = _Endings(table + ops.IMPOSSIBLE, table + ops.IMPOSSIBLE, table)
         history = _Steps(ops.as_int(table), ops.as_int(table), table)
-        return _Loop(tf.constant(0), ops.pick(initial.cache, slots), beam, endings, history)
+        return _Loop(tf.constant(0), _reordered(initial.cache, slots), beam, endings, history)
 
     def _advance(self, context: Context, step: Step, limit: tf.Tensor, at: _Loop) -> _Loop:
         position, beam = at.position, at.beam
 
         # Expand.
         logits, cache = step(at.cache, beam.recent[:, 0])
-        log_probs = tf.nn.log_softmax(tf.maximum(logits, ops.IMPOSSIBLE))
-        token_scores, tokens = (
-            tf.ensure_shape(values, [self.size, self.expansions])
-            for values in tf.math.top_k(log_probs, self.expansions)
-        )
+        token_scores, tokens = self._likeliest(logits)
 
         # End.
         ends = tf.equal(tokens[:, 0], self.end_token)
@@ -202,7 +220,9 @@ class AttentionSearch:
         scores, tokens, read = map(tf.transpose, (scores, tokens, read))
         # Hypotheses that share their last two tokens are rivals for the same continuations.
         keys = ops.mix(ops.mix(0, beam.recent[:, 0]), tokens)
-        best = self.pruner.prune(context, beam.bias, Candidates(scores, read, keys))
+        best = self.pruner.prune(
+            context, beam.bias, Candidates(scores, read, keys, shares_time=False)
+        )
 
         token, parent = best.pick(tokens), ops.pick(beam, best.parents)
         sizes = np.array(list(map(len, self.pruner.matcher.vocabulary.pieces)), np.float32)
@@ -222,11 +242,20 @@ class AttentionSearch:
         )
         return _Loop(
             position=position + 1,
-            cache=ops.pick(cache, best.parents),
+            cache=_reordered(cache, best.parents),
             beam=beam,
             endings=_with_row(at.endings, position, row),
             history=_with_row(at.history, position, history),
         )
+
+    def _likeliest(self, logits: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The log-probabilities `[K, F]` of the best tokens `[K, F]` of `logits` `[K, V]`."""
+        shape = [self.size, self.expansions]
+        best, tokens = (tf.ensure_shape(x, shape) for x in tf.math.top_k(logits, self.expansions))
+        best = tf.maximum(best, ops.IMPOSSIBLE)
+        # The best token's share gives the normaliser. LiteRT has a fast softmax, and no fast log.
+        share = tf.reduce_max(tf.nn.softmax(logits), 1, keepdims=True)
+        return best - best[:, :1] + tf.math.log(share), tokens
 
     def _loops(self, beam: _Beam) -> tf.Tensor:
         """Which hypotheses `[K]` have said the same thing over and over."""
@@ -303,14 +332,18 @@ class AttentionSearch:
         hopes = at.beam.scores + self.guards.patience
         keeps_pace = hopes / ops.as_float(at.position + 1) > avg_logprob
         may_win = (hopes + at.beam.bias.bonus > nth) & (at.beam.sizes <= most_bytes)
-        return tf.reduce_any(_is_possible(at.beam.scores) & (keeps_pace | may_win))
+        is_open = tf.reduce_any(_is_possible(at.beam.scores) & (keeps_pace | may_win))
+        return is_open & ~self._has_given_up(at)
 
-    def _trace_back(self, history: _Steps, cell: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """The tokens `[T]` and running scores `[T]` of the ending in `cell` `[]`."""
+    def _has_given_up(self, at: _Loop) -> tf.Tensor:
+        return tf.reduce_any(_is_cut_off(at.endings.avg_logprobs)) & self.guards.gives_up
+
+    def _trace_back(self, history: _Steps, cell: tf.Tensor) -> tuple[tf.Tensor, ...]:
+        """The tokens, running scores and cells, each `[T]`, of the ending in `cell` `[]`."""
         way = History(history.backpointers, tf.range(self.max_tokens + 1), cell // self.size)
         cells = trace_labels(way, cell % self.size) - FIRST_TOKEN
         tokens, running = (ops.take(tf.reshape(table, [-1]), cells) for table in history[1:])
-        return tf.where(cells >= 0, tokens, -1), running
+        return tf.where(cells >= 0, tokens, -1), running, cells
 
 
 def open_shapes(nest: Any) -> Any:
@@ -318,6 +351,22 @@ def open_shapes(nest: Any) -> Any:
     return tf.nest.map_structure(
         lambda values: tf.TensorShape([values.shape[0]] + [None] * (values.shape.rank - 1)), nest
     )
+
+
+def _cache_shapes(cache: Any) -> Any:
+    if not isinstance(cache, TreeCache):
+        return open_shapes(cache)
+    return TreeCache(open_shapes(cache.own), TreeCache.pool_shapes(cache.pool))
+
+
+def _reordered(cache: Any, parents: tf.Tensor) -> Any:
+    if isinstance(cache, TreeCache):
+        return cache._replace(own=ops.pick(cache.own, parents))
+    return ops.pick(cache, parents)
+
+
+def _is_cut_off(avg_logprob: tf.Tensor) -> tf.Tensor:
+    return _is_possible(avg_logprob) & (avg_logprob < -_CUT_OFF / 2)
 
 
 def _is_possible(scores: tf.Tensor) -> tf.Tensor:

@@ -77,12 +77,21 @@ class DecoderGraph:
         return self.matcher.has_light_steps and not self.search.runs_networks
 
     def decode(
-        self, compiled: CompiledTensors, inputs: tf.Tensor, length: tf.Tensor, boost: tf.Tensor
+        self,
+        compiled: CompiledTensors,
+        inputs: tf.Tensor,
+        length: tf.Tensor,
+        boost: tf.Tensor,
+        *,
+        share: float = 1,
     ) -> tuple[Transcript, tf.Tensor]:
         """The n best transcripts `[n, ...]` and their scores `[n]`, `IMPOSSIBLE` if there is none.
 
-        More than one needs static shapes; otherwise render each path of `search` by itself.
+        More than one needs static shapes; otherwise render each path of `search` by itself. The
+        `share` is that of `render`.
         """
         paths, scores, _ = self.search.best_paths(compiled.context(boost), inputs, length)
         vocabulary = self.matcher.vocabulary
-        return ops.map_rows(lambda path: render(vocabulary, compiled.listing, path), paths), scores
+        return ops.map_rows(
+            lambda path: render(vocabulary, compiled.listing, path, share), paths
+        ), scores

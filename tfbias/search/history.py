@@ -90,6 +90,6 @@ def as_path(labels: tf.Tensor, frames: tf.Tensor) -> Path:
     is_token = labels >= FIRST_TOKEN
     token_number = ops.cumsum(ops.as_int(is_token))
     sounding = tf.where(labels > SILENT, frames, -1)
-    last_frame = ops.most_at(sounding, token_number, ops.size_of(labels) + 1)
+    last_frame = ops.most_at(sounding, token_number, ops.size_of(labels) + 1, labels > SILENT)
     tokens = tf.where(is_token, labels - FIRST_TOKEN, -1)
     return Path(tokens, frames, tf.gather(last_frame, token_number) + 1)

@@ -41,12 +41,15 @@ class Candidates(NamedTuple):
         recombination_keys: `[C, K]`, equal within a row where the model will score all that
             follows alike. None if the model remembers the whole hypothesis.
         may_gain: bool, broadcast to `[C, K]`. Where it is False, a bonus cannot be positive.
+        shares_time: Whether all have heard the same audio. If not, equal keys may stand at
+            different places in it, so the model's own best keeps its slot even against a rival.
     """
 
     scores: tf.Tensor
     tokens: tf.Tensor
     recombination_keys: tf.Tensor | None = None
     may_gain: tf.Tensor | bool = True
+    shares_time: bool = True
 
 
 class Survivors(NamedTuple):
@@ -154,7 +157,8 @@ class Pruner:
             )
             beaten = ops.most(rivals, 2) > order
             ranks = tf.where(beaten, scores - _TIER, scores)
-            unboosted = tf.where(beaten, ops.IMPOSSIBLE, unboosted)
+            if candidates.shares_time:
+                unboosted = tf.where(beaten, ops.IMPOSSIBLE, unboosted)
         if candidates.scores.shape[1] - self.rescue_slots > self.nbest:
             ranks = tf.where(unboosted >= ops.most(unboosted), scores + _TIER, ranks)
         flat, nbest = tf.reshape(scores, [-1]), self.nbest

@@ -34,20 +34,20 @@ class Transcript(NamedTuple):
     overflowed: tf.Tensor
 
 
-def render(vocabulary: Vocabulary, index: PhraseIndex, path: Path) -> Transcript:
-    """The transcript of a path."""
+def render(vocabulary: Vocabulary, index: PhraseIndex, path: Path, share: float = 1) -> Transcript:
+    """A path's transcript. Static shapes have room for a token at this `share` of its steps."""
     return xla_cpu.as_one_kernel(
-        lambda: show_as_typed(vocabulary, index, print_tokens(vocabulary, path))
+        lambda: show_as_typed(vocabulary, index, print_tokens(vocabulary, path, share))
     )
 
 
-def print_tokens(vocabulary: Vocabulary, path: Path) -> Transcript:
+def print_tokens(vocabulary: Vocabulary, path: Path, share: float = 1) -> Transcript:
     """The text as the model spells it, with single spaces between its words and none around."""
     pieces = [b"", *vocabulary.pieces]
     sizes = np.array(list(map(len, pieces)), np.int32)
     piece_bytes = np.frombuffer(b"".join(pieces) + b"\0", np.uint8)
     counts = tf.gather(sizes, path.tokens + 1)
-    room = _room(path.tokens, min(int(sizes.max()), 4), counts)
+    room = _room(path.tokens, share * min(int(sizes.max()), 4), counts)
     token, offset = _unroll(counts, room)
     first_byte = tf.gather(sizes.cumsum(dtype=np.int32) - sizes, path.tokens + 1)
     text = ops.as_int(ops.take(piece_bytes, ops.take(first_byte, token) + offset))
@@ -101,10 +101,10 @@ def show_as_typed(vocabulary: Vocabulary, index: PhraseIndex, heard: Transcript)
     )
 
 
-def _room(items: tf.Tensor, bytes_each: int, counts: tf.Tensor) -> ops.Size:
+def _room(items: tf.Tensor, bytes_each: float, counts: tf.Tensor) -> ops.Size:
     """Bytes for text of these `counts` and a closing 0: exact unless the shapes are static."""
     size = ops.size_of(items)
-    return size * bytes_each + 64 if isinstance(size, int) else tf.reduce_sum(counts) + 1
+    return int(size * bytes_each) + 64 if isinstance(size, int) else tf.reduce_sum(counts) + 1
 
 
 def _unroll(counts: tf.Tensor, room: ops.Size) -> tuple[tf.Tensor, tf.Tensor]:

@@ -1,5 +1,6 @@
 """A listed phrase, and the limits on lists."""
 
+import enum
 import re
 import unicodedata
 from collections.abc import Sequence
@@ -90,3 +91,13 @@ def category_name(name: str | None, owner: str) -> str | None:
     if not isinstance(name, str):
         raise InputError(f"the category of {owner!r} is {name!r}; give a name such as 'contact'")
     return "_".join(re.findall(r"\w+", unicodedata.normalize("NFKC", name).casefold())) or None
+
+
+class Problem(enum.IntEnum):
+    """Why a line of a list is skipped."""
+
+    NONE = 0
+    UNSPELLABLE = 1
+    NO_LETTERS = 2
+    TOO_LONG = 3
+    NOT_IN_GRAPH = 4

@@ -25,6 +25,7 @@ class PhraseList:
         weights: float32 `[P]`.
         shown_as: int32 `[P]`, the line of the phrase that each line belongs to.
         categories: int32 `[P]` as in `PhraseTensors`, or None if there is no prefix.
+        is_plain: Whether it was given as strings alone.
     """
 
     lines: Sequence[str]
@@ -32,10 +33,13 @@ class PhraseList:
     weights: np.ndarray
     shown_as: np.ndarray
     categories: np.ndarray | None
+    is_plain: bool = False
 
     @classmethod
     def of(cls, phrases: Any) -> "PhraseList":
         """Checks strings and `Phrase`s, given in any collection or as a string tensor."""
+        if isinstance(phrases, PhraseList):
+            return phrases
         lines = given = _as_list(phrases)
         categories = None
         try:
@@ -61,16 +65,19 @@ class PhraseList:
                 f"phrases has {len(lines):,} phrases and spoken forms in {size:,} bytes, and the "
                 f"limits are {MAX_PHRASES:,} and {MAX_LIST_BYTES:,}; shorten the list"
             )
-        return cls(lines, encoded, weights, shown_as, categories)
+        return cls(lines, encoded, weights, shown_as, categories, is_plain)
 
     def padded(self, byte_count: int, line_count: int) -> list[np.ndarray]:
         """The fields of `PhraseTensors`, with room for so many bytes and lines."""
-        arrays = [np.frombuffer(self.text.ljust(byte_count, b"\0"), np.uint8)]
+        arrays = [self.padded_text(byte_count)]
         for values in (self.weights, self.shown_as, self.categories):
             if values is not None:
                 arrays.append(np.zeros(line_count, values.dtype))
                 arrays[-1][: len(values)] = values
         return arrays
+
+    def padded_text(self, byte_count: int) -> np.ndarray:
+        return np.frombuffer(self.text.ljust(byte_count, b"\0"), np.uint8)
 
 
 def phrases_in(phrases: Any) -> list[Phrase]:

@@ -1,6 +1,5 @@
 """UTF-8 bytes to symbols, in integer ops that TFLite and XLA have."""
 
-import enum
 from typing import NamedTuple
 
 import tensorflow as tf
@@ -15,20 +14,10 @@ from tfbias.text.alphabet import (
     PAGE,
     Alphabet,
 )
-from tfbias.text.phrase import MAX_PHRASE_BYTES
+from tfbias.text.phrase import MAX_PHRASE_BYTES, Problem
 
 NEWLINE = ord("\n")
 SPACE = ord(" ")
-
-
-class Problem(enum.IntEnum):
-    """Why a line of a list is skipped."""
-
-    NONE = 0
-    UNSPELLABLE = 1
-    NO_LETTERS = 2
-    TOO_LONG = 3
-    NOT_IN_GRAPH = 4
 
 
 class SpelledText(NamedTuple):
@@ -78,12 +67,13 @@ def spell_text(alphabet: Alphabet, text: tf.Tensor) -> SpelledText:
     is_letter = symbol > BOUNDARY
     splits |= tf.equal(symbol, BOUNDARY) | tf.equal(text, NEWLINE) | tf.equal(text, 0)
 
-    letters_before = ops.cumsum(ops.as_int(is_letter), exclusive=True)
-    follows_gap = ops.place(tf.ones_like(text), letters_before, splits, size) > 0
-    follows_gap |= tf.equal(ops.indices_of(text), 0)
-    position_of_letter = ops.indices_of(text) + ops.cumsum(ops.as_int(follows_gap))
-    position = tf.gather(position_of_letter, letters_before)
-
+    position = xla_cpu.as_one_kernel(
+        lambda: xla_cpu.shortcut(
+            lambda: tf.reduce_max(ops.as_int(tf.equal(is_letter, splits))) < 1,
+            lambda: _positions_in_plain_text(is_letter),
+            lambda: _positions(is_letter, splits),
+        )
+    )
     # Gaps around unspaced characters are the only symbols that use up no byte.
     capacity = size + 2 + (size // 2 if alphabet.has_unspaced else 0)
     return SpelledText(ops.place(symbol, position, is_letter, capacity), symbol, position)
@@ -94,12 +84,13 @@ def spell_lines(alphabet: Alphabet, text: tf.Tensor, line_count: ops.Size) -> Sp
     text = ops.joined(ops.as_int(text), [NEWLINE])
     spelled = spell_text(alphabet, text)
     line = ops.cumsum(ops.as_int(tf.equal(text, NEWLINE)), exclusive=True)
-    visible_line = tf.where((text > SPACE) & (line < line_count), line, line_count)
+    is_visible = (text > SPACE) & (line < line_count)
+    visible_line = tf.where(is_visible, line, line_count)
 
     last = ops.size_of(text) - 1
     byte = ops.indices_of(text)
-    first_bytes = ops.least_at(byte, visible_line, line_count + 1)[:-1]
-    last_bytes = ops.most_at(byte, visible_line, line_count + 1)[:-1]
+    first_bytes = ops.least_at(byte, visible_line, line_count + 1, is_visible)[:-1]
+    last_bytes = ops.most_at(byte, visible_line, line_count + 1, is_visible)[:-1]
     is_blank = last_bytes < 0
     first_bytes = tf.minimum(first_bytes, last)
     byte_counts = tf.where(is_blank, 0, tf.maximum(last_bytes, 0) + 1 - first_bytes)
@@ -124,6 +115,21 @@ def spell_lines(alphabet: Alphabet, text: tf.Tensor, line_count: ops.Size) -> Sp
         first_bytes=first_bytes,
         byte_counts=byte_counts,
     )
+
+
+def _positions(is_letter: tf.Tensor, splits: tf.Tensor) -> tf.Tensor:
+    """`position_of_byte` `[N]`, given which bytes `[N]` are letters and which split words."""
+    byte = ops.indices_of(is_letter)
+    letters_before = ops.cumsum(ops.as_int(is_letter), exclusive=True)
+    follows_gap = ops.place(tf.ones_like(byte), letters_before, splits, ops.size_of(byte)) > 0
+    follows_gap |= tf.equal(byte, 0)
+    return tf.gather(byte + ops.cumsum(ops.as_int(follows_gap)), letters_before)
+
+
+def _positions_in_plain_text(is_letter: tf.Tensor) -> tf.Tensor:
+    """The same where each byte is either a letter or a split."""
+    letter = ops.as_int(is_letter)
+    return 1 - letter + ops.cumsum(tf.maximum(letter, ops.shifted(letter, 1)))
 
 
 def _symbols_of_bytes(alphabet: Alphabet, text: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:

@@ -44,7 +44,8 @@ def tokens_by_id(pairs: Iterable[tuple[str, Any]], source: object) -> list[str]:
     """Orders (token, id) pairs, whose ids must run from 0 with no gap and no clash."""
     tokens: dict[int, str] = {}
     for token, token_id in pairs:
-        if isinstance(token_id, bool) or not isinstance(token_id, Integral) or token_id < 0:
+        # The test for `int` is many times quicker than that for `Integral`.
+        if isinstance(token_id, bool) or not isinstance(token_id, (int, Integral)) or token_id < 0:
             raise InputError(
                 f"{source}: the id of {token!r} is {token_id!r:.60}; a vocabulary maps each "
                 "token to a whole number from 0, with no quotes or decimal point"

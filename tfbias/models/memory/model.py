@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+from tfbias.decoders.compiled_phrases import Searcher
 from tfbias.errors import InputError
 from tfbias.matching.phrase_index import PhraseTensors
 from tfbias.models.memory.layer import AssociativeMemory
 from tfbias.models.memory.shortlist import SpelledList
-from tfbias.models.speech_model import FrameModel, Searcher, SpeechModel
+from tfbias.models.speech_model import FrameModel, SpeechModel
 from tfbias.options import check_memory_strength
 from tfbias.results import Result
 from tfbias.text.vocabulary import Vocabulary

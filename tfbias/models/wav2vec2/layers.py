@@ -48,10 +48,8 @@ class FeatureConv(Block):
         self.layer_norm = Norm(outputs, _CONV_NORM_EPSILON) if has_norm else None
 
     def call(self, x: tf.Tensor, lengths: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        x = convolve(x, self.weight, self.stride)
+        x = convolve(x, self.weight, self.stride, self.bias)
         lengths = tf.maximum(lengths - self.width + self.stride, 0) // self.stride
-        if self.bias is not None:
-            x += self.bias
         if self.layer_norm is not None:
             x = self.layer_norm(x, lengths if self.norm_over_time else None)
         return gelu(x), lengths
@@ -72,8 +70,9 @@ class PositionalConv(Block):
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
         x = tf.pad(x, [[0, 0], [self.width // 2, (self.width - 1) // 2], [0, 0]])
-        groups = zip(tf.split(x, self.groups, 2), tf.split(self.weight, self.groups), strict=True)
-        x = tf.concat([convolve(part, kernel) for part, kernel in groups], 2)
+        rows = [slice(group * self.width, (group + 1) * self.width) for group in range(self.groups)]
+        groups = zip(tf.split(x, self.groups, 2), rows, strict=True)
+        x = tf.concat([convolve(part, self.weight, rows=own) for part, own in groups], 2)
         return gelu(x + self.bias)
 
 

@@ -16,6 +16,7 @@ from tfbias.models.layers import Linear, center_over_time
 from tfbias.models.pretrained import Pretrained
 from tfbias.models.speech_model import FrameModel
 from tfbias.models.wav2vec2.layers import Encoder, FeatureConv, Wav2Vec2Config
+from tfbias.runtime import weights
 
 _WAVEFORM_EPSILON = 1e-7
 _POSITIONAL = "wav2vec2.encoder.pos_conv_embed.conv"
@@ -46,6 +47,7 @@ class Wav2Vec2(Pretrained, FrameModel):
         "add_adapter": (False,),
         "adapter_attn_dim": (None,),
     }
+    rounds_own_weights = True
     _renames: ClassVar = [
         (r"(conv_layers\.\d+|pos_conv_embed)(?=\.weight|\.bias)", r"\1.conv"),
         (r"^conv_layers", "feature_extractor.conv_layers"),
@@ -77,16 +79,21 @@ class Wav2Vec2(Pretrained, FrameModel):
             for index, width in enumerate(config.conv_kernel)
         )
         # One graph for all lengths: XLA would compile the whole model again for each.
-        self.score, self.frames_of = (
+        self._traced_score, self.frames_of = (
             tf.function(function, input_signature=[tf.TensorSpec([None])], autograph=False)
             for function in (self._score, self._frames_of)
         )
 
     @property
+    def score(self) -> Any:  # type: ignore[override]
+        """From `[samples]` to `[frames, V]` in a single pass. No int8 trace may be kept."""
+        return self._score if weights.are_left_out() else self._traced_score
+
+    @property
     def fingerprint(self) -> str:
         """Tells this model's weights from those of another training run."""
-        weights = [*self.lm_head.weights, *self.encoder.blocks[-1].final_layer_norm.weights]
-        return hashlib.sha256(b"".join(w.numpy().tobytes() for w in weights)).hexdigest()[:12]
+        last = [*self.lm_head.weights, *self.encoder.blocks[-1].final_layer_norm.weights]
+        return hashlib.sha256(b"".join(w.numpy().tobytes() for w in last)).hexdigest()[:12]
 
     def check_memory(self, memory: Any) -> None:
         cure = "use that model, or train a memory for this one"
@@ -137,7 +144,6 @@ class Wav2Vec2(Pretrained, FrameModel):
         return log_probs[0], frame_lengths[0]
 
     def _score(self, waveform: tf.Tensor) -> tf.Tensor:
-        """`[samples]` to `[frames, V]` in a single pass."""
         log_probs, frames = self._score_padded(waveform, tf.size(waveform))
         return log_probs[:frames]
 

@@ -1,7 +1,12 @@
 from typing import Any
 
+from tfbias.audio.recording import Waveform
+from tfbias.decoders.compiled_phrases import AnyPhrases, Searcher
+from tfbias.decoders.lite import LiteDecoder
 from tfbias.models.architecture import Architecture
+from tfbias.models.whisper.stretches import search_recording
 from tfbias.models.whisper.tokens import WhisperTokens
+from tfbias.results import Result
 from tfbias.text.vocabulary import Vocabulary
 
 
@@ -25,3 +30,13 @@ class WhisperArchitecture(Architecture):
         from tfbias.models.whisper.decoder import WhisperDecoder
 
         return WhisperDecoder(model, self.tokens, **options)
+
+    def _lite_searcher(self, decoder: LiteDecoder, waveform: Waveform, progress: bool) -> Searcher:
+        def search(phrases: AnyPhrases, boost: float) -> Result:
+            listed, language = decoder.tables(phrases), self.tokens.language
+            found = search_recording(
+                listed.steps, waveform, listed.tensors, boost, language, progress
+            )
+            return decoder.result(listed, *found)
+
+        return search

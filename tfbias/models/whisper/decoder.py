@@ -5,18 +5,24 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfbias.decoders.compiled_phrases import AnyPhrases
+from tfbias.audio.pauses import band_power
+from tfbias.audio.recording import Recording, Waveform
+from tfbias.decoders.compiled_phrases import AnyPhrases, Searcher
 from tfbias.decoders.decoder import Decoder
-from tfbias.models.speech_model import Searcher
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.search import WhisperSearch
+from tfbias.models.whisper.stretches import search_recording
 from tfbias.models.whisper.tokens import WhisperTokens
-from tfbias.models.windows import progress_bar
-from tfbias.options import ATTENTION_DEFAULTS
+from tfbias.options import ATTENTION_DEFAULTS, MAX_BEAM, check_count
 from tfbias.results import Result
-from tfbias.runtime.runner import any_shape
+from tfbias.runtime.runner import any_specs
+from tfbias.runtime.steps import Step, TensorFlowSteps
 from tfbias.search.attention import AttentionSearch
-from tfbias.search.pruning import Context, Pruner
+from tfbias.search.graph import NBest
+from tfbias.search.history import Path
+from tfbias.search.pruning import Pruner
+
+_RESCUE_SLOTS = 3
 
 
 class WhisperDecoder(Decoder):
@@ -27,42 +33,44 @@ class WhisperDecoder(Decoder):
     def __init__(self, model: Whisper, tokens: WhisperTokens, **options: Any) -> None:
         self._model, self._tokens = model, tokens
         defaults = {**ATTENTION_DEFAULTS, "frame_seconds": model.frame_seconds}
-        super().__init__(tokens.vocabulary, **{**defaults, **options})
+        options = {**defaults, **options}
+        check_count(options["beam_size"], "beam_size", MAX_BEAM)
+        # The first pieces of a name are unlikely and earn little, so a beam alone drops them.
+        options.setdefault("rescue_slots", min(options["beam_size"] - 1, _RESCUE_SLOTS))
+        super().__init__(tokens.vocabulary, **options)
 
     def decode(
-        self, waveform: np.ndarray, phrases: AnyPhrases = None, progress: bool = False
+        self, waveform: Waveform, phrases: AnyPhrases = None, progress: bool = False
     ) -> Result:
         """Decodes 16 kHz float32 `[samples]`. With `progress`, long audio shows a bar."""
-        rows, length = self._model.front_end(waveform, len(waveform))
-        return self._decode(rows[:length], phrases, progress)
-
-    def listen(self, waveform: np.ndarray) -> Searcher:
-        """`decode` for any list and boost. Only the first window is the same for all of them."""
-        rows, length = self._model.front_end(waveform, len(waveform))
-        inputs, known = rows[:length], []
-        if length > 0:
-            first = tf.reshape(inputs[: self._model.config.max_source_positions], [-1])
-            known.append(self._calls.runner.plain("encode", self._model.encode, first))
-        return lambda phrases, boost: self.with_boost(boost)._decode(inputs, phrases, False, *known)
-
-    def _decode(
-        self, inputs: Any, phrases: AnyPhrases, progress: bool = False, *known: tf.Tensor
-    ) -> Result:
-        """The loop of `best_paths`, in Python so that it can show progress and be interrupted."""
+        if not isinstance(waveform, Recording):
+            waveform = np.asarray(waveform, np.float32)
         compiled = self.compile(phrases)
-        runner, search, length = self._calls.runner, self._windows, np.int32(len(inputs))
-        context = Context(compiled._tensors.tables, np.float32(self.options.boost))
-        at = runner.plain("start", search.start, context)
-        rows = tf.TensorShape([None, self.input_size])
-        shapes = any_shape(context), at.shapes(), rows, tf.TensorShape([])
-        with progress_bar(len(inputs) * self.input_size, progress) as report:
-            while int(at.frame) < length:
-                arguments = (context, at, inputs, length, *known)
-                allowed = (*shapes, *(encoded.shape for encoded in known))
-                at, known = runner.plain("advance", search.advance, *arguments, shapes=allowed), ()
-                report(int(at.frame) * self.input_size)
-        nbest = search.finish(at)
-        return self._result(compiled.skipped, self._calls.rendered(compiled._tensors, nbest))
+        tensors, settings = compiled._tensors, (self.options.boost, self._tokens.language)
+        steps = TensorFlowSteps(self._calls.runner, self._search_steps(any_specs(tensors)))
+        paths, scores = search_recording(steps, waveform, tensors, *settings, progress)
+        nbest = NBest(Path(*paths), scores)
+        return self._result(compiled.skipped, self._calls.rendered(tensors, nbest))
+
+    def listen(self, waveform: Waveform) -> Searcher:
+        """`decode` for any list and boost."""
+        return lambda phrases, boost: self.with_boost(boost).decode(waveform, phrases)
+
+    def _decode(self, inputs: np.ndarray, phrases: AnyPhrases) -> Result:
+        return self.decode(inputs.ravel(), phrases)
+
+    def _search_steps(self, compiled: Any) -> dict[str, Step]:
+        """Those that `search_recording` calls."""
+
+        def search(tensors: Any, boost: tf.Tensor, *stretch: tf.Tensor) -> Any:
+            return self._windows.search_stretch(tensors.context(boost), *stretch)
+
+        rows, language = tf.TensorSpec([None, self.input_size]), tf.TensorSpec([], tf.int32)
+        return {
+            "power": Step(band_power, (rows,)),
+            "stretches": Step(self._windows.stretches, (tf.TensorSpec([None]),)),
+            "search": Step(search, (compiled, tf.TensorSpec([]), rows, language)),
+        }
 
     def _search(self, pruner: Pruner) -> WhisperSearch:
         most = self._model.config.max_target_positions

@@ -1,12 +1,12 @@
 """The layers of Whisper. Attributes are named after the weights of a checkpoint."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tensorflow as tf
 
 from tfbias.models.layers import MASKED_SCORE, Block, Config, Linear, Norm, gelu
-from tfbias.runtime import ops
+from tfbias.runtime import ops, weights
 from tfbias.runtime.convolution import convolve
 
 _NORM_EPSILON = 1e-5
@@ -30,18 +30,21 @@ class WhisperConfig(Config):
 
 
 class KVCache(NamedTuple):
-    """The keys and values of one attention layer."""
+    """The keys and values of one attention layer, each `[heads, positions, head size]`."""
 
-    keys: tf.Tensor  # [batch, heads, head size, positions]
-    values: tf.Tensor  # [batch, heads, positions, head size]
+    keys: tf.Tensor
+    values: tf.Tensor
 
-    @property
-    def positions(self) -> tf.Tensor:
-        return tf.shape(self.values)[2]
+
+class Encoded(NamedTuple):
+    """The encoder's `frames` `[S, width]`, and the log `[S]` of how many each stands for."""
+
+    frames: tf.Tensor
+    log_counts: tf.Tensor
 
 
 class Attention(Block):
-    """Multi-head attention over rows `[batch * positions, width]`."""
+    """Multi-head attention over rows `[n, width]`. A `bias` is added to the scores `[n, keys]`."""
 
     def __init__(self, width: int, heads: int, initializer: str) -> None:
         super().__init__()
@@ -51,32 +54,36 @@ class Attention(Block):
         self.v_proj = Linear(width, width, initializer)
         self.out_proj = Linear(width, width, initializer)
 
-    def kv_cache(self, x: tf.Tensor, batch: int) -> KVCache:
-        keys = tf.reshape(self.k_proj(x), [batch, -1, self.heads, self.head_size])
-        return KVCache(tf.transpose(keys, [0, 2, 3, 1]), self._split(self.v_proj(x), batch))
+    def kv_cache(self, x: tf.Tensor) -> KVCache:
+        return KVCache(self._split(self.k_proj(x)), self._split(self.v_proj(x)))
 
-    def within(self, x: tf.Tensor) -> tf.Tensor:
+    def within(self, x: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
         """`call` for one sequence that looks at itself. A head at a time stays in the cache."""
         parts = self.q_proj(x) * self.head_size**-0.5, self.k_proj(x), self.v_proj(x)
-        heads = zip(*(tf.split(part, self.heads, 1) for part in parts), strict=True)
-        mixed = [
-            tf.matmul(tf.nn.softmax(tf.matmul(query, tf.transpose(keys))), values)
-            for query, keys, values in heads
-        ]
-        return self.out_proj(tf.concat(mixed, 1))
+        # With fewer than three axes, LiteRT would take a slow kernel.
+        heads = zip(*(tf.split(self._split(part), self.heads) for part in parts), strict=True)
+        mixed = [_attend(queries, KVCache(keys, values), bias) for queries, keys, values in heads]
+        return self._merge(tf.concat(mixed, 0))
 
-    def call(
-        self, x: tf.Tensor, cache: KVCache, bias: tf.Tensor | None = None
-    ) -> tuple[tf.Tensor, tf.Tensor]:
-        """The new rows, and the weights `[batch, heads, positions, cached positions]`."""
-        query = self._split(self.q_proj(x) * self.head_size**-0.5, cache.keys.shape[0])
-        scores = tf.matmul(query, cache.keys)
-        weights = tf.nn.softmax(scores if bias is None else scores + bias)
-        mixed = tf.transpose(tf.matmul(weights, cache.values), [0, 2, 1, 3])
-        return self.out_proj(tf.reshape(mixed, [-1, self.width])), weights
+    def call(self, x: tf.Tensor, cache: KVCache, bias: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The new rows, and their queries `[heads, n, head size]`."""
+        queries = self._split(self.q_proj(x) * self.head_size**-0.5)
+        return self._merge(_attend(queries, cache, bias)), queries
 
-    def _split(self, x: tf.Tensor, batch: int) -> tf.Tensor:
-        return tf.transpose(tf.reshape(x, [batch, -1, self.heads, self.head_size]), [0, 2, 1, 3])
+    def _merge(self, mixed: tf.Tensor) -> tf.Tensor:
+        return self.out_proj(tf.reshape(tf.transpose(mixed, [1, 0, 2]), [-1, self.width]))
+
+    def _split(self, x: tf.Tensor) -> tf.Tensor:
+        return tf.transpose(tf.reshape(x, [-1, self.heads, self.head_size]), [1, 0, 2])
+
+
+def attention_weights(queries: tf.Tensor, keys: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
+    """`[heads, n, N]` for `queries` `[heads, n, size]` and `keys` `[heads, N, size]`."""
+    return tf.nn.softmax(tf.matmul(queries, keys, transpose_b=True) + bias)
+
+
+def _attend(queries: tf.Tensor, cache: KVCache, bias: tf.Tensor) -> tf.Tensor:
+    return tf.matmul(attention_weights(queries, cache.keys, bias), cache.values)
 
 
 class _Layer(Block):
@@ -95,12 +102,12 @@ class _Layer(Block):
 class EncoderLayer(_Layer):
     """`[frames, width]` to the same."""
 
-    def call(self, x: tf.Tensor) -> tf.Tensor:
-        return self._feed_forward(x + self.self_attn.within(self.self_attn_layer_norm(x)))
+    def call(self, x: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
+        return self._feed_forward(x + self.self_attn.within(self.self_attn_layer_norm(x), bias))
 
 
 class DecoderLayer(_Layer):
-    """Rows `[K * n, width]` for n new tokens of K hypotheses, which all hear the same audio."""
+    """Rows `[n, width]` for n new tokens, which all hear the same audio."""
 
     def __init__(self, width: int, heads: int, inner_width: int, initializer: str) -> None:
         super().__init__(width, heads, inner_width, initializer)
@@ -108,18 +115,16 @@ class DecoderLayer(_Layer):
         self.encoder_attn = Attention(width, heads, initializer)
 
     def call(
-        self, x: tf.Tensor, audio: KVCache, past: KVCache | None, bias: tf.Tensor
+        self, x: tf.Tensor, audio: KVCache, past: KVCache | None, biases: tuple[Any, Any]
     ) -> tuple[tf.Tensor, KVCache, tf.Tensor]:
-        """The new rows, `past` with the new tokens, and attention `[heads, K * n, frames]`."""
+        """The new rows, `past` with the new tokens, and their queries to the audio."""
         normal = self.self_attn_layer_norm(x)
-        cache = self.self_attn.kv_cache(normal, 1 if past is None else past.keys.shape[0])
+        cache = self.self_attn.kv_cache(normal)
         if past is not None:
-            cache = KVCache(
-                tf.concat([past.keys, cache.keys], 3), tf.concat([past.values, cache.values], 2)
-            )
-        x += self.self_attn(normal, cache, bias)[0]
-        heard, weights = self.encoder_attn(self.encoder_attn_layer_norm(x), audio)
-        return self._feed_forward(x + heard), cache, weights[0]
+            cache = KVCache(*(tf.concat(both, 1) for both in zip(past, cache, strict=True)))
+        x += self.self_attn(normal, cache, biases[0])[0]
+        heard, queries = self.encoder_attn(self.encoder_attn_layer_norm(x), audio, biases[1])
+        return self._feed_forward(x + heard), cache, queries
 
 
 class Conv(Block):
@@ -132,8 +137,8 @@ class Conv(Block):
         self.bias = self.add_weight(shape=(outputs,), initializer="zeros")
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
-        x = convolve(tf.pad(x, [[0, 0], [1, 1], [0, 0]]), self.weight, self.stride)
-        return gelu(x + self.bias)
+        x = tf.pad(x, [[0, 0], [1, 1], [0, 0]])
+        return gelu(convolve(x, self.weight, self.stride, self.bias))
 
 
 class Table(Block):
@@ -151,7 +156,7 @@ class Table(Block):
 
 
 class Encoder(Block):
-    """Features `[2 * frames, bands]` to `[frames, width]`."""
+    """From features to `Encoded`."""
 
     def __init__(self, config: WhisperConfig, initializer: str) -> None:
         super().__init__()
@@ -165,27 +170,36 @@ class Encoder(Block):
         ]
         self.layer_norm = Norm(width, _NORM_EPSILON)
 
-    def call(self, features: tf.Tensor) -> tf.Tensor:
-        x = self.conv2(self.conv1(features[None]))[0] + self.embed_positions.weight
+    def call(self, features: tf.Tensor, rows: Any, positions: Any, log_counts: Any) -> Encoded:
+        """Encodes the frames `rows` `[S]` of `[2 * frames, bands]` as if at `positions` `[S]`."""
+        x = tf.gather(self.conv2(self.conv1(tf.expand_dims(features, 0)))[0], rows)
+        x += self.embed_positions(positions)
         for block in self.blocks:
-            x = block(x)
-        return self.layer_norm(x)
+            x = block(x, log_counts)
+        return Encoded(self.layer_norm(x), log_counts)
+
+
+class Audio(NamedTuple):
+    """What the decoder hears: each layer's keys and values, and the `log_counts` of `Encoded`."""
+
+    layers: tuple[KVCache, ...]
+    log_counts: tf.Tensor
 
 
 class Decoded(NamedTuple):
-    """What the decoder makes of n new tokens of K hypotheses. The tuples hold an item a layer."""
+    """What the decoder makes of n new tokens. The tuples hold an item a layer."""
 
-    hidden: tf.Tensor  # [K * n, width]
+    hidden: tf.Tensor  # [n, width]
     cache: tuple[KVCache, ...]
-    attention: tuple[tf.Tensor, ...]  # [heads, K * n, frames]
+    queries: tuple[tf.Tensor, ...]  # [heads, n, head size], to the audio
 
 
 class Decoder(Block):
-    """Reads tokens `[K, n]` after those in a cache. Without a cache, K is 1."""
+    """Reads n new tokens. They need not be one text: each has a position and a mask of its own."""
 
     def __init__(self, config: WhisperConfig, initializer: str) -> None:
         super().__init__()
-        width = self.width = config.d_model
+        width = config.d_model
         self.embed_tokens = Table(config.vocab_size, width, initializer)
         self.embed_positions = Table(config.max_target_positions, width, initializer)
         self.blocks = [
@@ -194,30 +208,32 @@ class Decoder(Block):
         ]
         self.layer_norm = Norm(width, _NORM_EPSILON)
 
-    def kv_cache(self, encoded: tf.Tensor) -> tuple[KVCache, ...]:
-        """Each layer's keys and values for the encoder's output `[frames, width]`."""
-        return tuple(block.encoder_attn.kv_cache(encoded, 1) for block in self.blocks)
+    def kv_cache(self, encoded: Encoded) -> Audio:
+        layers = tuple(block.encoder_attn.kv_cache(encoded.frames) for block in self.blocks)
+        return Audio(layers, encoded.log_counts)
+
+    def read(self, tokens: tf.Tensor, audio: Audio) -> Decoded:
+        """`call` for the `tokens` `[n]` that a text begins with."""
+        positions = ops.indices_of(tokens)
+        is_later = positions > tf.expand_dims(positions, 1)
+        return self(tokens, positions, MASKED_SCORE * ops.as_float(is_later), audio)
 
     def call(
-        self,
-        tokens: tf.Tensor,
-        audio: tuple[KVCache, ...],
-        cache: tuple[KVCache, ...] | None = None,
+        self, tokens: Any, positions: Any, mask: Any, audio: Audio, cache: Any = None
     ) -> Decoded:
-        done = 0 if cache is None else cache[0].positions
-        positions = done + tf.range(ops.size_of(tokens, 1))
-        is_later = tf.range(positions[-1] + 1) > tf.expand_dims(positions, 1)
-        bias = MASKED_SCORE * ops.as_float(is_later)
-        x = self.embed_tokens(tokens) + self.embed_positions(positions)
-        x = tf.reshape(x, [-1, self.width])
+        """Reads `tokens` `[n]` at `positions` `[n]`, after the N in a `cache`.
 
-        caches, attention = [], []
+        The `mask` `[n, N + n]` is 0 for the tokens that each one sees, and else `MASKED_SCORE`.
+        """
+        x = weights.look_up(self.embed_tokens.weight, tokens) + self.embed_positions(positions)
+        caches, queries = [], []
         for index, block in enumerate(self.blocks):
-            x, grown, weights = block(x, audio[index], cache and cache[index], bias)
+            past = cache and cache[index]
+            x, grown, asked = block(x, audio.layers[index], past, (mask, audio.log_counts))
             caches.append(grown)
-            attention.append(weights)
-        return Decoded(self.layer_norm(x), tuple(caches), tuple(attention))
+            queries.append(asked)
+        return Decoded(self.layer_norm(x), tuple(caches), tuple(queries))
 
-    def logits(self, hidden: tf.Tensor) -> tf.Tensor:
-        """`[rows, width]` to `[rows, V]`."""
-        return ops.dot_rows(hidden, self.embed_tokens.weight)
+    def logits(self, hidden: tf.Tensor, bias: Any = None, rows: slice = slice(None)) -> tf.Tensor:
+        """`[n, width]` to `[n, V]`, or to those `rows` of the vocabulary."""
+        return weights.dot_rows(hidden, self.embed_tokens.weight, bias, rows)

@@ -5,13 +5,19 @@ from typing import Any, ClassVar
 import keras
 import tensorflow as tf
 
-from tfbias.audio.log_mel import HOP_SAMPLES, log_mel
-from tfbias.audio.reading import SAMPLE_RATE
+from tfbias.audio.log_mel import log_mel
+from tfbias.audio.reading import FRAME_SAMPLES, SAMPLE_RATE
+from tfbias.decoders.compiled_phrases import Searcher
 from tfbias.models.pretrained import Pretrained
-from tfbias.models.speech_model import Searcher, SpeechModel
-from tfbias.models.whisper.layers import Decoder, Encoder, WhisperConfig
+from tfbias.models.speech_model import SpeechModel
+from tfbias.models.whisper.layers import Decoder, Encoded, Encoder, WhisperConfig
 from tfbias.results import Result
 from tfbias.runtime import ops
+
+# Half a second of the padding is encoded in full, since the first layers hear the clip's end there.
+_MARGIN_FRAMES = 25
+# The convolutions feel an edge for so many frames.
+_EDGE_FRAMES = 4
 
 
 @keras.saving.register_keras_serializable(package="tfbias")
@@ -27,8 +33,10 @@ class Whisper(Pretrained, SpeechModel):
     _renames: ClassVar = [("^", "model."), ("blocks", "layers")]
     _optional = ("k_proj.bias",)  # It would not change a softmax.
 
-    frame_samples = 2 * HOP_SAMPLES
+    rounds_own_weights = True
+    frame_samples = FRAME_SAMPLES
     frame_seconds = frame_samples / SAMPLE_RATE
+    padding_frames = 64  # that stand for all the padding in `encode_clip`
 
     def __init__(
         self, config: WhisperConfig, initializer: str = "glorot_uniform", **kwargs: Any
@@ -42,8 +50,9 @@ class Whisper(Pretrained, SpeechModel):
 
     def call(self, waveform: tf.Tensor, tokens: tf.Tensor) -> tf.Tensor:
         """The logits `[n, V]` after each of `tokens` `[n]`, for a 16 kHz waveform `[samples]`."""
-        audio = self.decoder.kv_cache(self.encode(waveform))
-        return self.decoder.logits(self.decoder(tokens[None], audio).hidden)
+        frames = self.encode(waveform)
+        audio = self.decoder.kv_cache(Encoded(frames, tf.zeros_like(frames[:, 0])))
+        return self.decoder.logits(self.decoder.read(tokens, audio).hidden)
 
     def front_end(self, waveform: tf.Tensor, length: ops.Size) -> tuple[tf.Tensor, ops.Size]:
         """What the search takes: `[samples]` in rows `[T, 320]`, and how many `length` fills.
@@ -56,10 +65,34 @@ class Whisper(Pretrained, SpeechModel):
 
     def encode(self, waveform: tf.Tensor) -> tf.Tensor:
         """`[frames, width]` for the first window of `[samples]`, filled up with silence."""
-        window = waveform[: self.window_samples]
-        window = tf.pad(window, [[0, self.window_samples - tf.shape(window)[0]]])
-        window = tf.reshape(window, [self.window_samples])
-        return self.encoder(log_mel(window, self.config.num_mel_bins))
+        size = self.config.max_source_positions
+        frames = tf.range(size)
+        return self.encoder(self._features(waveform, size), frames, frames, tf.zeros([size])).frames
+
+    def encode_clip(self, waveform: tf.Tensor) -> Encoded:
+        """Nearly `encode`, at a cost that follows the length of `[samples]`.
+
+        Whisper needs the silence that fills its window: without it, it loops. But that silence
+        differs only by position, so a few evenly spaced frames stand for all of it, and attention
+        counts each as the frames around it. A clip that leaves no more than those is exact.
+        """
+        size = self.config.max_source_positions
+        count = min(self.padding_frames, size - 1)
+        own = tf.minimum(tf.size(waveform) // self.frame_samples + _MARGIN_FRAMES, size - count)
+        spacing = ops.as_float(size - own) / count
+        spread = own + ops.as_int((tf.range(count, dtype=tf.float32) + 0.5) * spacing)
+        positions = tf.concat([tf.range(own), spread], 0)
+        log_counts = tf.where(ops.indices_of(positions) < own, 0.0, tf.math.log(spacing))
+
+        is_exact = tf.equal(own, size - count)
+        features = self._features(waveform, tf.where(is_exact, size, own + _EDGE_FRAMES))
+        rows = tf.where(is_exact, positions, tf.minimum(positions, own))
+        return self.encoder(features, rows, positions, log_counts)
+
+    def _features(self, waveform: tf.Tensor, frames: ops.Size) -> tf.Tensor:
+        """`[2 * frames, bands]` of `[samples]`, cut off or filled up with silence."""
+        waveform, samples = tf.convert_to_tensor(waveform), frames * self.frame_samples
+        return log_mel(ops.padded(waveform[:samples], samples), self.config.num_mel_bins)
 
     def transcribe(self, decoder: Any, waveform: Any, phrases: Any, progress: bool) -> Result:
         return decoder.decode(waveform, phrases, progress)

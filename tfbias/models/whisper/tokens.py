@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from tfbias.errors import InputError
 from tfbias.models.checkpoint import Checkpoint
 from tfbias.options import TASKS
 from tfbias.text.vocabulary import Vocabulary
+from tfbias.text.vocabulary_files import read_token_table
 
 _FEWEST_MULTILINGUAL_TOKENS = 51865
 
@@ -17,7 +19,7 @@ class WhisperTokens:
     """What a search must know besides the weights.
 
     Attributes:
-        vocabulary: The tokens of text, and last the one that ends it.
+        texts: The tokens of text, and last the one that ends it.
         start: Opens every prompt.
         languages: The choices for the next token. An English-only model has none.
         settings: The rest of the prompt.
@@ -25,9 +27,10 @@ class WhisperTokens:
         suppressed: Tokens that are never written, such as those of "[Music]".
         suppressed_first: Tokens that never come first.
         alignment_heads: The (layer, head) pairs whose attention follows the audio.
+        language: The one of `languages` that is spoken, or -1 to have it detected.
     """
 
-    vocabulary: Vocabulary
+    texts: tuple[str, ...]
     start: int
     languages: tuple[int, ...]
     settings: tuple[int, ...]
@@ -35,10 +38,16 @@ class WhisperTokens:
     suppressed: tuple[int, ...]
     suppressed_first: tuple[int, ...]
     alignment_heads: tuple[tuple[int, int], ...]
+    language: int = -1
 
     @property
     def end(self) -> int:
-        return len(self.vocabulary) - 1
+        return len(self.texts) - 1
+
+    @cached_property
+    def vocabulary(self) -> Vocabulary:
+        """It takes longer to make than a short clip does to transcribe."""
+        return Vocabulary(self.texts, convention="byte-level")
 
     @classmethod
     def from_checkpoint(
@@ -49,7 +58,7 @@ class WhisperTokens:
             raise InputError(f"task is {task!r}; give {' or '.join(map(repr, TASKS))}")
         checkpoint.find_file("added_tokens.json")  # It is read with the vocabulary.
         path = checkpoint.vocabulary_path()
-        tokens = Vocabulary.from_file(path, convention="byte-level").tokens
+        tokens = tuple(read_token_table(path, None).tokens)
         config = {**checkpoint.config, **checkpoint.generation_config()}
         width = config.get("vocab_size", len(tokens))
 
@@ -71,18 +80,18 @@ class WhisperTokens:
 
         codes = {tokens[index][2:-2]: index for index in range(start + 1, find("translate"))}
         if config.get("is_multilingual", width >= _FEWEST_MULTILINGUAL_TOKENS):
-            languages = _languages(checkpoint, codes, language)
+            languages, spoken = tuple(codes.values()), _language(checkpoint, codes, language)
             settings: tuple[int, ...] = (find(task or "transcribe"), plain)
         else:
-            _languages(checkpoint, {"en": start}, language)
+            _language(checkpoint, {"en": start}, language)
             if task == "translate":
                 raise InputError(
                     f"task is 'translate', but model {checkpoint.name} knows only English; use "
                     "a multilingual one, such as openai/whisper-base"
                 )
-            languages, settings = (), (plain,)
+            languages, spoken, settings = (), -1, (plain,)
         return cls(
-            vocabulary=Vocabulary(tokens[: end + 1], convention="byte-level"),
+            texts=tokens[: end + 1],
             start=start,
             languages=languages,
             settings=settings,
@@ -90,12 +99,13 @@ class WhisperTokens:
             suppressed=tuple(config.get("suppress_tokens") or ()),
             suppressed_first=tuple(config.get("begin_suppress_tokens") or ()),
             alignment_heads=_alignment_heads(config),
+            language=spoken,
         )
 
 
-def _languages(checkpoint: Checkpoint, codes: dict[str, int], language: Any) -> tuple[int, ...]:
+def _language(checkpoint: Checkpoint, codes: dict[str, int], language: Any) -> int:
     if language is None:
-        return tuple(codes.values())
+        return -1
     # Whisper has no tokens for regions, as in pt-BR.
     code = re.split("[-_]", language.lower())[0] if isinstance(language, str) else None
     if code not in codes:
@@ -103,7 +113,7 @@ def _languages(checkpoint: Checkpoint, codes: dict[str, int], language: Any) -> 
             f"language is {language!r}, which model {checkpoint.name} does not know; leave it "
             f"out to have it detected, or give one of these codes: {', '.join(sorted(codes))}"
         )
-    return (codes[code],)
+    return codes[code]
 
 
 def _alignment_heads(config: dict[str, Any]) -> tuple[tuple[int, int], ...]:

@@ -12,7 +12,8 @@ import tensorflow as tf
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, Alphabet
-from tfbias.text.spelling import Problem, SpelledLines
+from tfbias.text.phrase import Problem
+from tfbias.text.spelling import SpelledLines
 
 # A unit's hash is the sum of one of these for each symbol, chosen by its offset and its value.
 _OFFSETS = 64

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+import tensorflow as tf
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tfbias.audio.pauses import band_power, find_stretches
+
+WINDOW, SECOND = 1500, 50
+_find = tf.function(lambda power: find_stretches(power, WINDOW), [tf.TensorSpec([None])])
+# Frames of speech, and then of a pause.
+turns = st.lists(st.tuples(st.integers(20, 700), st.integers(0, 400)), min_size=1, max_size=12)
+
+
+def stretches(power):
+    return _find(np.float32(power)).numpy()[1:].tolist()
+
+
+def talk(turns, noise=1e-3):
+    """The power of syllables, five a second, over steady noise; and which frames are speech."""
+    is_speech = np.concatenate([[True] * said + [False] * paused for said, paused in turns])
+    swell = np.where(np.arange(len(is_speech)) % 10 < 4, 1, 0.05)
+    return noise + is_speech * swell, is_speech
+
+
+@given(turns, st.sampled_from([1e-4, 1, 1e3]))
+def test_speech_lies_in_exactly_one_stretch_at_any_level(turns, gain):
+    power, is_speech = talk(turns)
+    spans, times_heard = stretches(power * gain), np.zeros(len(power))
+    for start, end in spans:
+        assert 0 <= start < end <= min(len(power), start + 90 * SECOND)
+        times_heard[start:end] += 1
+    assert spans == sorted(spans) and times_heard.max() == 1 and times_heard[is_speech].all()
+
+
+def test_cuts_fall_in_pauses_and_long_silence_is_left_out():
+    power, is_speech = talk([(400, 40), (400, 3000), (300, 10), (600, 0)])
+    spans = np.array(stretches(power))
+    assert not is_speech[spans.ravel()[1:-1]].any()
+    assert np.diff(spans).sum() < is_speech.sum() + 4 * SECOND
+    assert np.diff(spans).max() <= WINDOW
+
+
+def test_a_recording_that_fits_a_window_is_one_stretch():
+    assert stretches(talk([(200, 1100), (200, 0)])[0]) == [[0, WINDOW]]
+
+
+def test_speech_without_a_pause_is_cut_at_the_limit():
+    spans = np.array(stretches(talk([(200 * SECOND, 0)])[0]))
+    assert (np.diff(spans)[:-1] >= 88 * SECOND).all() and np.diff(spans).sum() == 200 * SECOND
+
+
+@pytest.mark.parametrize("level", [0, 0.1])
+def test_a_long_hum_has_no_stretch(level):
+    hum = level * np.sin(np.arange(40 * 16000) * 2 * np.pi * 440 / 16000)
+    assert stretches(band_power(np.float32(hum).reshape(-1, 320))) == []
+
+
+def test_band_power_is_that_of_a_fourier_transform():
+    rows = np.random.default_rng(0).normal(size=(7, 320)).astype(np.float32)
+    spectrum = np.fft.rfft(rows * np.hanning(321)[:-1])
+    expected = np.square(np.abs(spectrum[:, 4:68:2])).sum(1)
+    np.testing.assert_allclose(band_power(rows), expected, rtol=1e-4)

@@ -1,0 +1,99 @@
+"""An architecture's model and decoder: in TensorFlow, or converted and in LiteRT."""
+
+import threading
+from typing import Any
+
+from tfbias.audio.recording import Waveform
+from tfbias.decoders.compiled_phrases import Searcher
+from tfbias.decoders.lite import LiteDecoder
+from tfbias.errors import InputError
+from tfbias.models.architecture import Architecture
+from tfbias.options import RUNTIMES, Options
+from tfbias.runtime import model_cache
+from tfbias.runtime.machine import may_have_gpu
+from tfbias.runtime.startup import import_tensorflow
+
+# A TFLite file holds at most 2 GiB, and a weight takes a byte there.
+_MOST_LITERT_WEIGHTS = 2_000_000_000
+
+
+def load(architecture: Architecture, options: dict[str, Any]) -> tuple[Any, Any]:
+    """The model and its decoder in TensorFlow."""
+    import_tensorflow()
+    from tfbias.decoders.decoder import Decoder
+
+    try:
+        model = architecture.load()
+        if not isinstance(decoder := architecture.decoder(model, **options), Decoder):
+            raise TypeError(f"its method decoder gives {decoder!r}; return a decoder of tfbias")
+    except InputError:
+        raise
+    except Exception as error:  # A user's class may raise anything.
+        name, kind = architecture.checkpoint.name, type(architecture).__name__
+        raise InputError(f"model {name} does not load as a {kind}: {error}") from error
+    return model, decoder
+
+
+def suits_litert(runtime: str, architecture: Architecture, settings: dict[str, Any]) -> bool:
+    """Settles a user's `runtime`, given the other keywords of `from_pretrained`."""
+    if runtime not in RUNTIMES:
+        raise InputError(f"runtime is {runtime!r}; give one of {', '.join(map(repr, RUNTIMES))}")
+    if runtime == "tensorflow":
+        return False
+    obstacle = _obstacle(architecture, settings)
+    if runtime == "litert" and obstacle:
+        raise InputError(f"runtime is 'litert', which cannot run {obstacle}; leave it out")
+    return runtime == "litert" or not (obstacle or _has_gpu())
+
+
+class LiteModel:
+    """A checkpoint that runs in LiteRT, and is loaded in TensorFlow only on demand."""
+
+    def __init__(self, architecture: Architecture, options: dict[str, Any]) -> None:
+        self._architecture, self._options = architecture, options
+        self._loaded: tuple[Any, Any] | None = None
+        self._loading = threading.Lock()
+        self.decoder = self._lite_decoder()
+        if not self.decoder.is_cached:
+            model_cache.say(f"loading {architecture.checkpoint.name} in TensorFlow, to convert it")
+            self.loaded()  # It has to be, and a faulty checkpoint is best refused now.
+            self.decoder = self._lite_decoder()  # That may have fetched more of its files.
+
+    def loaded(self) -> tuple[Any, Any]:
+        with self._loading:
+            self._loaded = self._loaded or load(self._architecture, self._options)
+            return self._loaded
+
+    def searcher(self, waveform: Waveform, progress: bool) -> Searcher:
+        search = self._architecture._lite_searcher(self.decoder, waveform, progress)
+        return lambda phrases, boost: search(phrases, Options(boost=boost).boost)
+
+    def _lite_decoder(self) -> LiteDecoder:
+        architecture, checkpoint = self._architecture, self._architecture.checkpoint
+        # The language is an input of the graph.
+        facts = checkpoint._identity(), architecture.task or "transcribe"
+        parts = self.loaded, architecture.vocabulary
+        return LiteDecoder(checkpoint.name, facts, self._options, *parts)
+
+
+def _obstacle(architecture: Architecture, settings: dict[str, Any]) -> str | None:
+    # A user's subclass may load anything, so it does not inherit the method.
+    if vars(type(architecture)).get("_lite_searcher") is None:
+        return f"a {architecture.name}"
+    for name in ("graph", "memory"):
+        if settings.get(name) is not None:
+            return f"a {name}"
+    if not isinstance(settings.get("matcher", ""), str):
+        return "a matcher of your own"
+    if architecture.checkpoint._weight_count() > _MOST_LITERT_WEIGHTS:
+        return "so large a model"
+    return None
+
+
+def _has_gpu() -> bool:
+    if not may_have_gpu():
+        return False
+    import_tensorflow()
+    import tensorflow as tf
+
+    return bool(tf.config.get_visible_devices("GPU"))

@@ -1,0 +1,68 @@
+"""`WhisperSearch.best_paths` with its outer loop in Python, for either runtime.
+
+That lets it show progress, decode stretches side by side and hold only those in memory.
+"""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from tfbias.audio.reading import FRAME_SAMPLES
+from tfbias.audio.recording import Waveform
+from tfbias.models.progress import progress_bar
+from tfbias.options import IMPOSSIBLE
+from tfbias.runtime.litert import Steps
+
+_BLOCK_FRAMES = 3000
+
+
+def search_recording(
+    steps: Steps, waveform: Waveform, compiled: Any, boost: float, language: int, progress: bool
+) -> tuple[list[np.ndarray], np.ndarray]:
+    """The tokens, starts and ends `[n, T]` of the n best, and their scores `[n]`.
+
+    The `language` is a token, or -1 to detect it in the first stretch with speech.
+    """
+    spans, spoken = _stretches(steps, waveform), np.int32(language)
+
+    def search(steps: Steps, span: list[int]) -> list[Any]:
+        return steps("search", compiled, np.float32(boost), _rows(waveform, *span), spoken)
+
+    def searched() -> Iterator[list[Any]]:
+        nonlocal spoken
+        done = 0
+        while spoken < 0 and done < len(spans):
+            outputs = search(steps, spans[done])
+            spoken, done = outputs[-1], done + 1
+            yield outputs
+        yield from steps.map(search, spans[done:])
+
+    # A first column without a token keeps the paths from being empty.
+    earlier, score = [np.array([[-1], [0], [0]], np.int32)], 0.0
+    paths, scores = np.zeros((3, 1, 0), np.int32), np.zeros(1, np.float32)
+    with progress_bar(len(waveform), progress) as report:
+        for (start, end), (tokens, starts, ends, gains, _) in zip(spans, searched(), strict=True):
+            earlier.append(paths[:, 0, paths[0, 0] >= 0])
+            score += float(scores[0])
+            paths, scores = np.stack([tokens, starts + start, ends + start]), gains
+            report(end * FRAME_SAMPLES)
+        report(len(waveform))
+    shared = np.repeat(np.concatenate(earlier, 1)[:, None], len(scores), 1)
+    return list(np.concatenate([shared, paths], 2)), np.maximum(scores + score, IMPOSSIBLE)
+
+
+def _stretches(steps: Steps, waveform: Waveform) -> list[list[int]]:
+    frames = -(-len(waveform) // FRAME_SAMPLES)
+    if not frames:
+        return []
+    blocks = itertools.pairwise([*range(0, frames, _BLOCK_FRAMES), frames])
+    power = np.concatenate([steps("power", _rows(waveform, *block))[0] for block in blocks])
+    return steps("stretches", power)[0][1:].tolist()
+
+
+def _rows(waveform: Waveform, start: int, end: int) -> np.ndarray:
+    """The frames `[end - start, 320]`. Silence fills up the recording's last."""
+    samples = waveform[start * FRAME_SAMPLES : end * FRAME_SAMPLES]
+    return np.pad(samples, (0, -len(samples) % FRAME_SAMPLES)).reshape(-1, FRAME_SAMPLES)

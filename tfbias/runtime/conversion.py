@@ -1,0 +1,149 @@
+"""From tensor functions to a SavedModel, and from there to a TFLite model of builtin ops."""
+
+import copy
+import tempfile
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tensorflow as tf
+from google.protobuf import descriptor_pool, message_factory
+
+from tfbias.errors import ExportError, without_chatter
+from tfbias.runtime import internals
+from tfbias.runtime.int8 import fill_in
+from tfbias.runtime.runner import traced
+from tfbias.runtime.weights import Int8Weights
+
+Tensors = dict[str, tf.Tensor]
+
+
+class Signature(NamedTuple):
+    """A function from named tensors to named tensors, and the specs of its inputs."""
+
+    function: Callable[[Tensors], Tensors]
+    inputs: dict[str, tf.TensorSpec]
+
+
+def save(folder: Path, signatures: Mapping[str, Signature], aliases: dict[str, Any]) -> None:
+    """Saves signatures as they are, with whatever variables they read."""
+
+    def graph_of(signature: Signature) -> Any:
+        specs = {n: tf.TensorSpec(s.shape, s.dtype, n) for n, s in signature.inputs.items()}
+        return traced(lambda **inputs: signature.function(inputs), **specs)
+
+    functions = {name: graph_of(signature) for name, signature in signatures.items()}
+    root = tf.Module()
+    root.weights = list({v.ref(): v for f in functions.values() for v in f.variables}.values())
+    options = tf.saved_model.SaveOptions(
+        function_aliases=aliases, experimental_custom_gradients=False
+    )
+    tf.saved_model.save(root, str(folder), functions, options)
+
+
+def convert(
+    signatures: Mapping[str, Signature],
+    scratch: Path | None = None,
+    int8: Int8Weights | None = None,
+    rounds_all: bool = False,
+    custom_op: bytes | None = None,
+) -> Any:
+    """The `ModelT` of TFLite's schema, or an `ExportError`.
+
+    Args:
+        signatures: What it can be asked.
+        scratch: Where a SavedModel may lie meanwhile.
+        int8: The weights that tracing has left out.
+        rounds_all: Whether the converter stores each large constant in 8 bits, which is slow.
+        custom_op: The one op that need not be builtin.
+    """
+    with tempfile.TemporaryDirectory(prefix=".tfbias-", dir=scratch) as folder:
+        save(Path(folder), signatures, {})
+        _drop_shape_checks(Path(folder) / "saved_model.pb")
+        has_custom_ops = bool(custom_op or (int8 and int8.placeholders))
+        try:
+            with without_chatter():
+                content = _converted(folder, list(signatures), has_custom_ops, rounds_all)
+        except Exception as error:
+            if type(error).__name__ != "ConverterError":  # It has no public name.
+                raise
+            raise ExportError(
+                "the model does not convert to TFLite's builtin ops; replace what the converter "
+                f"names, or export to saved_model. It said: {_gist(str(error))}"
+            ) from error
+    model = internals.lite_module("tools.flatbuffer_utils").convert_bytearray_to_object(content)
+    _share_equal_buffers(model)
+    if int8:
+        fill_in(model, int8)
+    if custom := {code.customCode for code in model.operatorCodes} - {None, custom_op}:
+        names = ", ".join(sorted(name.decode() for name in custom))
+        raise ExportError(f"TFLite has no builtin op for the model's {names}; replace it")
+    _drop_inner_names(model)
+    return model
+
+
+def as_bytes(model: Any) -> bytes:
+    aligned = copy.copy(model)
+    aligned.buffers = list(map(_AlignedBuffer, model.buffers))
+    return internals.lite_module("tools.flatbuffer_utils").convert_object_to_bytearray(aligned)
+
+
+class _AlignedBuffer(NamedTuple):
+    """The schema asks for data at a multiple of 16 bytes, which its Python classes ignore."""
+
+    buffer: Any
+
+    def Pack(self, builder: Any) -> int:
+        if self.buffer.data is not None:
+            builder.Prep(16, len(self.buffer.data))
+        return self.buffer.Pack(builder)
+
+
+def _converted(folder: str, names: list[str], allow_custom_ops: bool, rounds_all: bool) -> bytes:
+    if internals.available and not rounds_all:
+        return internals.convert_saved_model(folder, names, allow_custom_ops)
+    converter = tf.lite.TFLiteConverter.from_saved_model(folder, names)
+    converter.target_spec.supported_ops = [tf.lite.OpsSet.TFLITE_BUILTINS]
+    converter.allow_custom_ops = allow_custom_ops
+    converter.optimizations = [tf.lite.Optimize.DEFAULT] if rounds_all else []
+    return converter.convert()
+
+
+def _drop_shape_checks(path: Path) -> None:
+    """TFLite has no such op, and the converter removes only those that it can prove."""
+    kind = descriptor_pool.Default().FindMessageTypeByName("tensorflow.SavedModel")
+    saved = message_factory.GetMessageClass(kind).FromString(path.read_bytes())
+    for function in saved.meta_graphs[0].graph_def.library.function:
+        for node in function.node_def:
+            if node.op == "EnsureShape":
+                node.op = "Identity"
+                del node.attr["shape"]
+    path.write_bytes(saved.SerializeToString())
+
+
+def _share_equal_buffers(model: Any) -> None:
+    """Each subgraph that reads a table would hold a copy of it."""
+    first_with: dict[bytes, int] = {}
+    kept: dict[int, int] = {}
+    for tensor in (tensor for subgraph in model.subgraphs for tensor in subgraph.tensors):
+        if (data := model.buffers[tensor.buffer].data) is not None and tensor.buffer not in kept:
+            kept[tensor.buffer] = first_with.setdefault(data.tobytes(), tensor.buffer)
+        tensor.buffer = kept.get(tensor.buffer, tensor.buffer)
+    for index in kept.keys() - kept.values():
+        model.buffers[index].data = None
+
+
+def _drop_inner_names(model: Any) -> None:
+    """The names of inner tensors would be half of a decoder's file."""
+    for index, subgraph in enumerate(model.subgraphs):
+        is_signature = any(entry.subgraphIndex == index for entry in model.signatureDefs)
+        named = {*subgraph.inputs, *subgraph.outputs} if is_signature else set()
+        for number, tensor in enumerate(subgraph.tensors):
+            if number not in named:
+                tensor.name = None
+
+
+def _gist(log: str) -> str:
+    """The converter's own findings, without its call stacks."""
+    findings = [line.partition("error: ")[2] for line in log.splitlines() if "error: " in line]
+    return "; ".join(dict.fromkeys(finding.rpartition("): ")[2] for finding in findings))[:600]
