@@ -54,7 +54,7 @@ def long_audio(benchmark: Benchmark) -> None:
                 used.append(utterance)
         rare_words = sorted({word for utterance in used for word in utterance.rare_words})
         listed.write_text("\n".join(rare_words))
-        model = ["--model", "facebook/wav2vec2-base-960h"]
+        model = ["--model", "facebook/wav2vec2-base-960h", "--runtime", "tensorflow"]
         command = [sys.executable, "-m", "tfbias", "transcribe", audio, *model, "--phrases", listed]
         text = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
     counts = count_errors(" ".join(utterance.text for utterance in used), text, rare_words)

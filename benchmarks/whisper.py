@@ -3,22 +3,17 @@
 import argparse
 import json
 import random
-import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
-import tensorflow as tf
-import torch
 import transformers
-from transformers.modeling_outputs import BaseModelOutput
 from transformers.models.whisper.english_normalizer import EnglishTextNormalizer
 
 import tfbias
 from benchmarks.librispeech import argument_parser, rates
 from recipes.librispeech import Benchmark, Utterance
-from recipes.store import stored
 from tfbias.audio.reading import SAMPLE_RATE, read_audio
 from tfbias.evaluation import ErrorCounts, count_errors
 from tfbias.evaluation.alignment import align
@@ -28,7 +23,6 @@ from tfbias.options import ATTENTION_DEFAULTS
 
 Transcribe = Callable[[Utterance, list[str]], str]
 
-_WINDOW_SECONDS = 30
 _PROMPT_TOKENS = 223  # Whisper was trained with no more.
 
 
@@ -52,45 +46,24 @@ class Scorer:
 
 
 class Ours:
-    """The recognizer, with the encoder's outputs kept on disk because every row needs the same."""
-
-    def __init__(self, model: str, folder: Path, **options) -> None:
+    def __init__(self, model: str, **options) -> None:
         self.recognizer = tfbias.Recognizer.from_pretrained(model, language="en", **options)
-        self._folder, whisper = folder, self.recognizer.model
-        encode, config = whisper.encode, whisper.config
-        self._encode = tf.function(encode, input_signature=[tf.TensorSpec([None])], autograph=False)
-        self._is_stored = is_stored = tf.Variable(False)
-        self._stored = output = tf.Variable(tf.zeros([config.max_source_positions, config.d_model]))
-        whisper.encode = lambda audio: tf.cond(is_stored, output.value, lambda: encode(audio))
-
-    def encoded(self, utterance: Utterance) -> np.ndarray:
-        key = utterance.name.encode()
-        return stored(self._folder, key, lambda: self._encode(read_audio(utterance.audio)).numpy())
-
-    def result(self, utterance: Utterance, phrases: list[str]) -> tfbias.Result:
-        self._is_stored.assign(utterance.seconds < _WINDOW_SECONDS)
-        self._stored.assign(self.encoded(utterance))
-        return self.recognizer.transcribe(utterance.audio, phrases)
 
     def __call__(self, utterance: Utterance, phrases: list[str]) -> str:
-        return self.result(utterance, phrases).text
+        return self.recognizer.transcribe(utterance.audio, phrases).text
 
 
 class Peer:
     """`generate` of transformers. It hears only the first 30 s of the few longer utterances."""
 
-    def __init__(self, model: str, beam: int, encoded: Callable | None = None) -> None:
+    def __init__(self, model: str, beam: int) -> None:
         self.model = transformers.WhisperForConditionalGeneration.from_pretrained(model).eval()
         self.processor = transformers.WhisperProcessor.from_pretrained(model)
-        self.beam, self._encoded = beam, encoded
+        self.beam = beam
 
     def plain(self, utterance: Utterance, phrases: list[str], **keywords) -> str:
-        if self._encoded is None:
-            audio = read_audio(utterance.audio)
-            inputs = self.processor(audio, sampling_rate=SAMPLE_RATE, return_tensors="pt")
-        else:
-            hidden = torch.from_numpy(self._encoded(utterance))[None]
-            inputs = {"encoder_outputs": BaseModelOutput(last_hidden_state=hidden)}
+        audio = read_audio(utterance.audio)
+        inputs = self.processor(audio, sampling_rate=SAMPLE_RATE, return_tensors="pt")
         # The limit spares it the worst of its loops.
         limit = min(24 + int(8 * utterance.seconds), 200)
         tokens = self.model.generate(
@@ -130,52 +103,32 @@ class Study:
 
     @cached_property
     def ours(self) -> Ours:
-        return Ours(self.args.model, self.folder)
+        return Ours(self.args.model)
 
     def accuracy(self) -> None:
         for size in (None, 100, 2000):
             self._row("tfbias", size, self.ours)
 
     def peers(self) -> None:
-        peer, bias = Peer(self.args.model, _beam(), self.ours.encoded), self.args.sequence_bias
+        peer, bias = Peer(self.args.model, _beam()), self.args.sequence_bias
         self._row("transformers", None, peer.plain)
         self._row("transformers prompt", 100, peer.prompted)
         self._row(f"transformers sequence_bias {bias:g}", 100, lambda *a: peer.biased(*a, bias))
 
     def greedy(self) -> None:
-        ours = Ours(self.args.model, self.folder, beam_size=1)
+        ours = Ours(self.args.model, beam_size=1, runtime="tensorflow")
         peer = Peer(self.args.model, 1)
         same = sum(ours(u, []) == peer.plain(u, []) for u in self.utterances)
         print(f"greedy text equals that of transformers for {same} of {len(self.utterances)}")
 
-    def speed(self) -> None:
-        """From the file to the text, with a fresh list for each utterance, in turns."""
-        recognizer = tfbias.Recognizer.from_pretrained(self.args.model, language="en")
-        peer = Peer(self.args.model, _beam())
-        runs: dict[str, Transcribe] = {
-            "tfbias": lambda u, phrases: recognizer.transcribe(u.audio).text,
-            "tfbias, 2,000 phrases": lambda u, p: recognizer.transcribe(u.audio, p).text,
-            "transformers": peer.plain,
-        }
-        spent = {name: np.zeros(2) for name in runs}
-        for index, utterance in enumerate([self.utterances[0], *self.utterances]):
-            phrases = self.data.phrases(utterance, 2000)
-            for name, run in runs.items():
-                start = _clocks()
-                run(utterance, phrases)
-                spent[name] += (_clocks() - start) * (index > 0)  # The first call traces.
-        print(f"{sum(utterance.seconds for utterance in self.utterances):.0f} s of audio")
-        for name, (wall, cpu) in spent.items():
-            ratios = spent[name] / spent["tfbias"]
-            print(f"{name:24} {wall:.1f} s ({ratios[0]:.3f}), CPU {cpu:.1f} s ({ratios[1]:.3f})")
-
     def times(self) -> None:
         """Word times against those of wav2vec2's CTC scores."""
         reference = tfbias.CTCDecoder(self.data.vocabulary)
+        transcribe = self.ours.recognizer.transcribe
         gaps = [
             gap
             for u in self.utterances
-            for gap in _gaps(reference.decode(u.log_probs).words, self.ours.result(u, []).words)
+            for gap in _gaps(reference.decode(u.log_probs).words, transcribe(u.audio).words)
         ]
         for name, values in zip(("starts", "ends"), np.abs(gaps).T, strict=True):
             median, high = np.percentile(values, [50, 95])
@@ -183,7 +136,7 @@ class Study:
 
     def long(self) -> None:
         """The utterances as one recording, beside the same ones apart."""
-        recognizer = tfbias.Recognizer.from_pretrained(self.args.model, language="en")
+        recognizer = self.ours.recognizer
         utterances = sorted(self.utterances, key=lambda utterance: utterance.name)
         audio = np.concatenate([read_audio(utterance.audio) for utterance in utterances])
         rare = sorted({word for utterance in utterances for word in utterance.rare_words})
@@ -229,19 +182,14 @@ def _beam() -> int:
     return ATTENTION_DEFAULTS["beam_size"]
 
 
-def _clocks() -> np.ndarray:
-    return np.array([time.perf_counter(), time.process_time()])
-
-
 def parse_arguments(arguments: list[str] | None = None) -> argparse.Namespace:
     parser = argument_parser(__doc__)
-    parser.add_argument("table", choices=["accuracy", "peers", "greedy", "speed", "times", "long"])
+    parser.add_argument("table", choices=["accuracy", "peers", "greedy", "times", "long"])
     parser.add_argument("--model", default="openai/whisper-base")
     parser.add_argument("--split", default="dev-other")
     parser.add_argument("--sequence-bias", type=float, default=2.0, help="for each token")
-    parser.add_argument("--threads", type=int, help="for each framework (default: all cores)")
     parser.add_argument(
-        "--cache", type=Path, required=True, help="3 MB an utterance; empty it when code changes"
+        "--cache", type=Path, required=True, help="for transcripts; empty it when code changes"
     )
     return parser.parse_args(arguments)
 
@@ -249,10 +197,6 @@ def parse_arguments(arguments: list[str] | None = None) -> argparse.Namespace:
 def main() -> None:
     args = parse_arguments()
     transformers.logging.set_verbosity_error()
-    if args.threads:
-        torch.set_num_threads(args.threads)
-        tf.config.threading.set_intra_op_parallelism_threads(args.threads)
-        tf.config.threading.set_inter_op_parallelism_threads(args.threads)
     getattr(Study(args), args.table)()
 
 

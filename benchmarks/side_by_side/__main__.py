@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from benchmarks.librispeech import argument_parser
-from benchmarks.side_by_side import accuracy, causes, frontier, scaling, speed
+from benchmarks.side_by_side import accuracy, causes, frontier, scaling, speed, start_up
 from benchmarks.side_by_side.decoders import Decoders
 from benchmarks.side_by_side.tuning import tuned_keywords
 
@@ -27,7 +27,7 @@ def main() -> None:
         "accuracy": lambda: accuracy.accuracy(*given, tuned()),
         "causes": lambda: causes.causes(*given),
         "speed": lambda: speed.speed(*given),
-        "start-up": lambda: speed.start_up(*given),
+        "start-up": lambda: start_up.start_up(*given),
         "frontier": lambda: frontier.frontier(*given, tuned(), args.work / "side-by-side.png"),
         "scaling": lambda: scaling.scaling(*given, args.work / "list-size.png"),
     }

@@ -1,8 +1,6 @@
 """Time at beam 8 beside ctc-beam-decoder, and with the acoustic model beside PyTorch."""
 
 import random
-import subprocess
-import sys
 from dataclasses import replace
 
 import soundfile
@@ -45,12 +43,6 @@ def speed(decoders: Decoders, utterances: list) -> None:
     few, most = race([with_compiled(100), with_compiled(100_000)], short, ROUNDS)
     print(f"A compiled list of 100 takes {few.milliseconds:.2f} ms,", end=" ")
     print(f"and one of 100,000 {most.milliseconds / few.milliseconds:.2f} times as long.\n")
-
-
-def start_up(decoders: Decoders, utterances: list) -> None:
-    """In a new process, once the model is downloaded."""
-    command = [sys.executable, "-m", "benchmarks.side_by_side.start_up", MODEL, utterances[0].audio]
-    subprocess.run(command, check=True)
 
 
 def _with_the_model(peer: Setting, cases: Cases) -> list[Outcome]:
