@@ -20,6 +20,7 @@ setup(
     install_requires=[
         "ai-edge-litert",
         "filelock",
+        "flatbuffers",
         "huggingface-hub>=0.30",
         "keras>=3.10",
         "ml-dtypes",

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import flatbuffers
 import tensorflow as tf
 from google.protobuf import descriptor_pool, message_factory
 
@@ -16,6 +17,8 @@ from tfbias.runtime.runner import traced
 from tfbias.runtime.weights import Int8Weights
 
 Tensors = dict[str, tf.Tensor]
+
+_GRAPH_BYTES = 8 << 20  # Room for the ops and tensors. It grows if need be.
 
 
 class Signature(NamedTuple):
@@ -34,7 +37,10 @@ def save(folder: Path, signatures: Mapping[str, Signature], aliases: dict[str, A
 
     functions = {name: graph_of(signature) for name, signature in signatures.items()}
     root = tf.Module()
-    root.weights = list({v.ref(): v for f in functions.values() for v in f.variables}.values())
+    # A function also lists variables that it only read while it was traced, as int8 does.
+    captured = {id(tensor) for f in functions.values() for tensor in f.captured_inputs}
+    listed = {v.ref(): v for f in functions.values() for v in f.variables}.values()
+    root.weights = [variable for variable in listed if id(variable.handle) in captured]
     options = tf.saved_model.SaveOptions(
         function_aliases=aliases, experimental_custom_gradients=False
     )
@@ -85,7 +91,11 @@ def convert(
 def as_bytes(model: Any) -> bytes:
     aligned = copy.copy(model)
     aligned.buffers = list(map(_AlignedBuffer, model.buffers))
-    return internals.lite_module("tools.flatbuffer_utils").convert_object_to_bytearray(aligned)
+    # A builder that starts small would copy the weights each time that it doubles.
+    size = sum(len(buffer.data) for buffer in model.buffers if buffer.data is not None)
+    builder = flatbuffers.Builder(min(size + _GRAPH_BYTES, flatbuffers.Builder.MAX_BUFFER_SIZE))
+    builder.Finish(aligned.Pack(builder), file_identifier=b"TFL3")
+    return bytes(memoryview(builder.Bytes)[builder.Head() :])
 
 
 class _AlignedBuffer(NamedTuple):
