@@ -10,7 +10,8 @@ import numpy as np
 
 import tfbias
 from benchmarks import librispeech
-from benchmarks.voice_commands.experiment import carriers, print_head, print_row
+from benchmarks.tables import print_head, print_row
+from benchmarks.voice_commands.experiment import carriers
 from benchmarks.voice_commands.sets import SETS, commands
 from benchmarks.voice_commands.speech import speech
 from recipes.librispeech import Benchmark

@@ -3,8 +3,6 @@
 import itertools
 import random
 import resource
-import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -12,6 +10,7 @@ from pathlib import Path
 import soundfile
 
 import tfbias
+from benchmarks.commands import tfbias_command
 from benchmarks.librispeech import argument_parser
 from recipes.librispeech import Benchmark
 from tfbias.evaluation import count_errors
@@ -19,8 +18,8 @@ from tfbias.evaluation import count_errors
 HOUR = 3600 * 16000
 
 
-def peak_megabytes(who: int = resource.RUSAGE_SELF) -> float:
-    return resource.getrusage(who).ru_maxrss / 1024
+def peak_megabytes() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
 
 
 def long_list(benchmark: Benchmark) -> None:
@@ -55,12 +54,11 @@ def long_audio(benchmark: Benchmark) -> None:
         rare_words = sorted({word for utterance in used for word in utterance.rare_words})
         listed.write_text("\n".join(rare_words))
         model = ["--model", "facebook/wav2vec2-base-960h", "--runtime", "tensorflow"]
-        command = [sys.executable, "-m", "tfbias", "transcribe", audio, *model, "--phrases", listed]
-        text = subprocess.run(command, check=True, stdout=subprocess.PIPE, text=True).stdout
-    counts = count_errors(" ".join(utterance.text for utterance in used), text, rare_words)
+        run = tfbias_command("transcribe", audio, *model, "--phrases", listed)
+    counts = count_errors(" ".join(utterance.text for utterance in used), run.text, rare_words)
     print(
         f"An hour with its {len(rare_words):,} rare words listed: "
-        f"{peak_megabytes(resource.RUSAGE_CHILDREN):.0f} MB, "
+        f"{run.megabytes:.0f} MB, "
         f"WER {counts.wer:.2f}, B-WER {counts.b_wer:.2f}"
     )
 

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 import tfbias
-from benchmarks.voice_commands.experiment import argument_parser, print_head, print_row
+from benchmarks.tables import print_head, print_row
+from benchmarks.voice_commands.experiment import argument_parser
 from benchmarks.voice_commands.models import MODELS
 from benchmarks.voice_commands.sets import ANTI_BIASING, VOICES, Command, Entity, commands
 from benchmarks.voice_commands.speech import speech

@@ -10,6 +10,7 @@ import numpy as np
 
 import tfbias
 from benchmarks.common_voice import read_clips, word_error_rate
+from benchmarks.tables import print_head, print_row
 from tfbias.audio.reading import read_audio
 from tfbias.models.whisper.model import Whisper
 
@@ -49,7 +50,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with a folder of clips a language")
     args = parser.parse_args()
-    print("| Model | Speech | Clips | WER, whole | WER, sampled |\n" + "|---" * 5 + "|")
+    print_head("Model", "Speech", "Clips", "WER, whole", "WER, sampled")
     for size, language, decibels, count in ROWS:
         clips = read_clips(args.data / language)[-count:]
         waveforms = [with_noise(read_audio(clip.audio), decibels) for clip in clips]
@@ -58,8 +59,7 @@ def main() -> None:
             recognizer = recognizer_of(size, language, frames)
             rates.append(word_error_rate(clips, [recognizer.transcribe(x).text for x in waveforms]))
         speech = language if decibels is None else f"{language}, noise at {decibels} dB"
-        figures = f"{rates[0]:.1f} | {rates[1]:.1f}"
-        print(f"| {size} | {speech} | {count} | {figures} |", flush=True)
+        print_row(size, speech, count, *rates)
 
 
 if __name__ == "__main__":

@@ -2,13 +2,8 @@
 
 from statistics import mean
 
-from benchmarks.voice_commands.experiment import (
-    argument_parser,
-    carriers,
-    errors,
-    print_head,
-    print_row,
-)
+from benchmarks.tables import print_head, print_row
+from benchmarks.voice_commands.experiment import argument_parser, carriers, errors
 from benchmarks.voice_commands.models import MODELS
 from benchmarks.voice_commands.sets import ANTI_BIASING, WITH_PREFIX, commands
 

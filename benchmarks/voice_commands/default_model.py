@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import librispeech
-from benchmarks.voice_commands.experiment import argument_parser, errors, print_head, print_row
+from benchmarks.tables import print_head, print_row
+from benchmarks.voice_commands.experiment import argument_parser, errors
 from benchmarks.voice_commands.models import MODELS, Model
 from benchmarks.voice_commands.sets import ANTI_BIASING, SETS, commands
 from benchmarks.voice_commands.speech import speech

@@ -41,16 +41,6 @@ def errors(
     return counts
 
 
-def print_row(*cells: object) -> None:
-    texts = (f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in cells)
-    print("|", " | ".join(texts), "|", flush=True)
-
-
-def print_head(*cells: str) -> None:
-    print_row(*cells)
-    print("|---" * len(cells) + "|")
-
-
 def argument_parser(description: str | None, split: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("work", type=Path, help="a folder for the speech and the models' outputs")

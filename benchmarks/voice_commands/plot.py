@@ -5,7 +5,8 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 import tfbias
-from benchmarks.voice_commands.experiment import argument_parser, errors, print_head, print_row
+from benchmarks.tables import print_head, print_row
+from benchmarks.voice_commands.experiment import argument_parser, errors
 from benchmarks.voice_commands.models import StoredWav2Vec2
 from benchmarks.voice_commands.sets import SETS, commands
 

@@ -2,13 +2,8 @@
 
 from pathlib import Path
 
-from benchmarks.voice_commands.experiment import (
-    argument_parser,
-    carriers,
-    errors,
-    print_head,
-    print_row,
-)
+from benchmarks.tables import print_head, print_row
+from benchmarks.voice_commands.experiment import argument_parser, carriers, errors
 from benchmarks.voice_commands.models import StoredWav2Vec2
 from benchmarks.voice_commands.sets import LIST_SIZES, SETS, Command, commands
 

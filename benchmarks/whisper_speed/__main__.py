@@ -11,6 +11,7 @@ import soundfile
 
 from benchmarks.commands import empty_cache
 from benchmarks.common_voice import joined, list_for, names_missed, read_clips, word_error_rate
+from benchmarks.tables import print_head, print_row
 from benchmarks.whisper_speed.sides import Sides
 
 PARTS = ("command", "clips", "long", "memory", "first-run")
@@ -35,11 +36,13 @@ class Comparison:
         for clip, side in itertools.product(self.clips[: 1 + _COMMANDS], runs):
             runs[side].append(self.sides.command(side, clip.audio, self._list(clip))[:2])
         ours, theirs = (np.array(each[1:]) for each in runs.values())
-        _head("A whole command", "Seconds", "Peak MB")
+        print_head("A whole command", "Seconds", "Peak MB")
         for side, values in zip(runs, (ours, theirs), strict=True):
-            _row(_LABELS[side], f"{np.median(values[:, 0]):.2f}", f"{np.median(values[:, 1]):.0f}")
+            print_row(
+                _LABELS[side], f"{np.median(values[:, 0]):.2f}", f"{np.median(values[:, 1]):.0f}"
+            )
         speed, memory = np.median(theirs / ours, 0)
-        _row("Ratio", f"{speed:.2f}× its speed", f"{1 / memory:.2f}× its memory")
+        print_row("Ratio", f"{speed:.2f}× its speed", f"{1 / memory:.2f}× its memory")
 
     def short_clips(self) -> None:
         title = f"{len(self.clips)} clips"
@@ -56,21 +59,21 @@ class Comparison:
         self._race(f"{len(whole)} recordings of {minutes:.1f} minutes", list(_LABELS), cases)
 
     def memory(self) -> None:
-        _head("Minutes", "Seconds", "Peak MB")
+        print_head("Minutes", "Seconds", "Peak MB")
         for count in (60, 600):
             clips = list(itertools.islice(itertools.cycle(self.all_clips), count))
             whole = joined(clips, self.work / "memory.flac")
             run = self.sides.command("tfbias", whole.audio, whole.names[:_NAMES])
             minutes = soundfile.info(whole.audio).duration / 60
-            _row(f"{minutes:.0f}", f"{run.seconds:.0f}", f"{run.megabytes:.0f}")
+            print_row(f"{minutes:.0f}", f"{run.seconds:.0f}", f"{run.megabytes:.0f}")
 
     def first_run(self) -> None:
         clip = self.clips[0]
-        _head("With an empty cache", "Seconds", "Peak MB")
+        print_head("With an empty cache", "Seconds", "Peak MB")
         for runtime in ("auto", "tensorflow"):
             with empty_cache():
                 run = self.sides.command("tfbias", clip.audio, clip.names, "--runtime", runtime)
-            _row(f"`--runtime {runtime}`", f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
+            print_row(f"`--runtime {runtime}`", f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
 
     def _list(self, clip) -> list[str]:
         return list_for(clip, self.all_clips, _NAMES)
@@ -82,23 +85,13 @@ class Comparison:
                 ask(self.clips[0].audio, self.clips[0].names)
             answers = [[ask(clip.audio, names) for ask in asks] for clip, names in cases]
         clips, ours = [clip for clip, _ in cases], np.mean([each[0][1] for each in answers])
-        _head(title, "Seconds each", "Our speed", "WER", "Names missed")
+        print_head(title, "Seconds each", "Our speed", "WER", "Names missed")
         for side, own in zip(sides, zip(*answers, strict=True), strict=True):
             texts, seconds = zip(*own, strict=True)
             rates = (f"{rate(clips, texts):.1f}" for rate in (word_error_rate, names_missed))
-            _row(
+            print_row(
                 _LABELS[side], f"{np.mean(seconds):.2f}", f"{np.mean(seconds) / ours:.2f}×", *rates
             )
-
-
-def _head(*cells: str) -> None:
-    print()
-    _row(*cells)
-    print("|---" * len(cells) + "|")
-
-
-def _row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
@@ -114,6 +107,7 @@ def main() -> None:
     it = Comparison(args)
     parts = it.command, it.short_clips, it.long, it.memory, it.first_run
     for name in args.only:
+        print()
         parts[PARTS.index(name)]()
 
 
