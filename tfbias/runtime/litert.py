@@ -6,7 +6,7 @@ import os
 import threading
 import warnings
 import weakref
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, Protocol
@@ -35,6 +35,11 @@ class Steps(Protocol):
         """`function(steps, item)` for each item in order, perhaps computed side by side."""
 
 
+def numbered(flat: Iterable[Any]) -> dict[str, Any]:
+    """Names a step's inputs or outputs so that they sort in their order."""
+    return {f"t{index:03}": item for index, item in enumerate(flat)}
+
+
 class LiteSteps:
     """`Steps` in the content of a file. Threads may share it."""
 
@@ -58,7 +63,7 @@ class LiteSteps:
     def __call__(self, name: str, *arguments: Any) -> list[Any]:
         """An argument is an array, or a list of them for a nest."""
         flat = (x for given in arguments for x in (given if isinstance(given, list) else [given]))
-        inputs = {f"t{index:03}": np.asarray(value) for index, value in enumerate(flat)}
+        inputs = numbered(map(np.asarray, flat))
         with self._busy:
             self._runners = self._runners or self._start()
             outputs = self._runners(name)(**inputs)

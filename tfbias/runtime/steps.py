@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import tensorflow as tf
 
 from tfbias.runtime import conversion, ops, weights
+from tfbias.runtime.litert import numbered
 from tfbias.runtime.runner import Runner
 
 
@@ -39,18 +40,13 @@ def as_litert(trace: Callable[[], Mapping[str, Step]]) -> bytes:
     """An int8 model with a signature for each step that `trace` gives."""
     int8 = weights.Int8Weights()
     with ops.tracing_for_tflite(True), weights.left_out(int8):
-        signatures = {name: _numbered(step) for name, step in trace().items()}
+        signatures = {name: _signature(step) for name, step in trace().items()}
         return conversion.as_bytes(conversion.convert(signatures, int8=int8))
 
 
-def _numbered(step: Step) -> conversion.Signature:
-    """Names the flat inputs and outputs so that they sort in their order."""
-
-    def named(nest: Any) -> dict[str, Any]:
-        return {f"t{index:03}": item for index, item in enumerate(tf.nest.flatten(nest))}
-
+def _signature(step: Step) -> conversion.Signature:
     def function(inputs: conversion.Tensors) -> conversion.Tensors:
         flat = [inputs[name] for name in sorted(inputs)]
-        return named(step.function(*tf.nest.pack_sequence_as(step.specs, flat)))
+        return numbered(tf.nest.flatten(step.function(*tf.nest.pack_sequence_as(step.specs, flat))))
 
-    return conversion.Signature(function, named(step.specs))
+    return conversion.Signature(function, numbered(tf.nest.flatten(step.specs)))
