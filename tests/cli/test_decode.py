@@ -14,6 +14,8 @@ from tfbias.cli.main import main
 
 @pytest.fixture
 def run(tmp_path, monkeypatch, capsys):
+    import tensorflow  # noqa: F401  A process without it would convert the search, and say so.
+
     monkeypatch.chdir(tmp_path)
     (tmp_path / "vocab.json").write_text(json.dumps({t: i for i, t in enumerate(ENGLISH.tokens)}))
     (tmp_path / "names.txt").write_text("John\nAT&T <b> = a t t\n")
@@ -100,7 +102,8 @@ def test_help_and_usage_errors_do_not_import_tensorflow(arguments):
     assert "tfbias.cli.main" in imported and "tensorflow" not in imported
 
 
-def test_a_second_command_starts_from_the_cache_and_gives_the_same(run):
+def test_a_second_command_starts_from_the_cache_and_gives_the_same(run, tmp_path, monkeypatch):
+    monkeypatch.setenv("TFBIAS_CACHE", str(tmp_path / "cache"))
     flags = ["john.npy", "att.npy", "--phrases", "names.txt", "--format", "srt", "--output-dir"]
     command = [
         sys.executable,
