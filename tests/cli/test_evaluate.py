@@ -1,4 +1,5 @@
 import json
+import re
 from xml.etree import ElementTree
 
 import numpy as np
@@ -43,10 +44,11 @@ def test_the_figures_with_and_without_the_list(run, lines, tmp_path):
     assert status == 0
     assert [" ".join(line.split()) for line in out.splitlines() if line] == [
         "Scored 3 utterances: 6 words, 2 of them listed, and 2 whole phrases.",
-        "WER U-WER B-WER Precision Recall",
-        "no list 16.67% 0.00% 50.00% 100.00% 50.00%",
-        "boost 1 16.67% 25.00% 0.00% 66.67% 100.00%",
+        "WER U-WER B-WER Precision Recall Names missed False names/100",
+        "no list 16.67% 0.00% 50.00% 100.00% 50.00% 50.00% +0.00",
+        "boost 1 16.67% 25.00% 0.00% 66.67% 100.00% 0.00% +33.33",
         "At boost 1 the list improves 1 utterance and harms 1.",
+        "It misses 0 of 2 names and writes 1 false name, against 1 and 0 with no list.",
         "Fixed: 'John'.",
         "New false alarms: 'Ann'.",
     ]
@@ -58,6 +60,30 @@ def test_tuning_finds_the_boost_that_mends_and_does_not_break(run, lines):
     errors = [(trial["boost"], trial["errors"]) for trial in result["trials"]]
     assert errors == [(None, 1), (0.01, 1), (0.25, 0), (1, 1)]
     assert (status, result["recommended_boost"]) == (0, 0.25)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cost", "boost"), [([], 3, None), (["--false-name-cost=0"], 1, 1)]
+)
+def test_a_boost_pays_for_its_false_names(run, lines, flags, cost, boost):
+    # The second line is wrong with or without the list, so its false name adds no word error.
+    lines[1]["text"] = "one apple"
+    result = json.loads(run("tune", lines, *LIST, "--boosts=1.5", "--format=json", *flags)[1])
+    keys = ("errors", "names_missed", "false_names", "false_names_added_per_100", "cost")
+    assert [[trial[key] for key in keys] for trial in result["trials"][:2]] == [
+        [2, 50, 0, 0, 2],
+        [1, 0, 1, 100 / 3, cost],
+    ]
+    assert (result["names"], result["recommended_boost"]) == (2, boost)
+
+
+def test_the_names_of_all_lines_are_the_list_unless_there_is_another(run, lines):
+    expected = [run("evaluate", lines, *flags) for flags in (LIST, LIST[:1])]
+    for line, names in zip(lines, (["John"], [], ["Ann"]), strict=True):
+        line["names"] = names
+    assert [run("evaluate", lines, *flags) for flags in ([], LIST[:1])] == expected
+    lines[0]["phrases"] = ["John"]
+    assert run("evaluate", lines) == expected[1]
 
 
 def test_a_line_adds_its_own_phrases_to_the_shared_ones(run, lines):
@@ -93,10 +119,12 @@ def test_the_report_shows_the_changes_and_keeps_text_as_text(run, lines, tmp_pat
     run("tune", lines, *LIST, "--phrase=<u>東</u>", "--boosts=1.5", "--report=r.html")
     page = ElementTree.parse(tmp_path / "r.html").getroot()
     assert not {"b", "i", "u", "script", "link", "img"} & {element.tag for element in page.iter()}
-    assert [len(chart.findall("circle")) for chart in page.iter("svg")] == [3, 3]
+    assert [len(chart.findall("circle")) for chart in page.iter("svg")] == [3, 3, 3]
     text = " ".join(" ".join(page.itertext()).split())
     assert "broke (1) Line 2 1.npy Said an apple No list an apple With list ann apple" in text
     assert "fixed (1) Line 1 R&D.npy Said call <b> john" in text
+    assert "Names missed False names/100 no list" in text
+    assert re.search(r"new false name \(1\) Line 2 .* ann apple False name Ann ", text)
     assert "Skipped phrases (1) <u>東</u>" in text
     assert "<i>.npy" in text
 
@@ -146,7 +174,15 @@ def test_bad_input(run, line, flags, message):
     assert message in err
 
 
-@pytest.mark.parametrize("flag", ["--boosts=1,x", "--boosts=-1", "--report=set/m.jsonl"])
+@pytest.mark.parametrize(
+    "flag",
+    [
+        "--boosts=1,x",
+        "--boosts=-1",
+        "--report=set/m.jsonl",
+        *(f"--false-name-cost={cost}" for cost in ("-1", "nan", "inf", "x")),
+    ],
+)
 def test_bad_usage(run, lines, flag):
     with pytest.raises(SystemExit, match="2"):
         run("tune", lines, *LIST, flag)

@@ -50,6 +50,16 @@ def test_a_malformed_line_is_named(tmp_path, line, message):
         read_manifest(path)
 
 
+@pytest.mark.parametrize(
+    ("value", "names"),
+    [(["Zoë", " ", "Ann\nLee"], ("Zoë", "Ann Lee")), ("Ann", ()), ([{"id": 1}], ()), (None, ())],
+)
+def test_names_are_read_if_they_are_a_list_of_strings(tmp_path, value, names):
+    (tmp_path / "m.jsonl").write_text(json.dumps({"audio_filepath": "a", "names": value}))
+    (utterance,) = read_manifest(tmp_path / "m.jsonl")
+    assert (utterance.names, utterance.phrases) == (names, ())
+
+
 def test_an_empty_manifest(tmp_path):
     (tmp_path / "m.jsonl").write_text("\n")
     with pytest.raises(InputError, match="no utterances"):

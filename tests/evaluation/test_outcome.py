@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 
 from tfbias import Phrase
 from tfbias.evaluation import count_errors
+from tfbias.evaluation.names import count_names
 from tfbias.evaluation.outcome import ScoredList
 from tfbias.text.phrase import Prefix
 
@@ -35,6 +36,10 @@ def test_a_prefix_is_no_listed_word():
     assert ScoredList.of(LISTED).score("call ann darn", "").counts.biased.words == 2
 
 
+def test_prefixes_and_discouraged_phrases_are_no_names():
+    assert ScoredList.of(LISTED).score("call ann", "darn").names == (("Ann",), ("Ann",), ())
+
+
 def texts(**sizes):
     return st.lists(st.sampled_from("abc"), **sizes).map(" ".join)
 
@@ -48,3 +53,4 @@ def test_against_a_regular_expression_and_the_scorer(said, written, phrases):
         re.findall(longest_first, written)
     )
     assert outcome.counts == count_errors(said, written, phrases)
+    assert outcome.names == count_names(said, written, phrases)

@@ -17,6 +17,7 @@ from tfbias.cli.console import complain, show_warning
 from tfbias.cli.decode import read_scores
 from tfbias.cli.output import write_whole
 from tfbias.errors import InputError
+from tfbias.evaluation.names import FALSE_NAME_COST
 from tfbias.options import Options
 from tfbias.text.files import line_error
 from tfbias.text.phrase import Phrase, Prefix
@@ -57,7 +58,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def run(args: argparse.Namespace, other_boosts: Sequence[float] = ()) -> int:
+def run(
+    args: argparse.Namespace,
+    other_boosts: Sequence[float] = (),
+    false_name_cost: float = FALSE_NAME_COST,
+) -> int:
     """Compares no list with the user's boost and `other_boosts`. Returns the exit status."""
     options = arguments.options_of(args)
     model_arguments.settle(args)
@@ -70,22 +75,25 @@ def run(args: argparse.Namespace, other_boosts: Sequence[float] = ()) -> int:
 
     from tfbias.evaluation import report, summary
 
-    utterances, phrases = _utterances_of(args), arguments.phrases_of(args)
+    utterances = _utterances_of(args)
+    names = _names_as_list(args, utterances)
+    phrases: list[str | Phrase | Prefix] = [*names, *arguments.phrases_of(args)]
     boosts = [options.get("boost", Options.boost), *other_boosts]
-    has_phrases = any(isinstance(phrase, Phrase) for phrase in phrases)
+    has_phrases = any(not isinstance(phrase, Prefix) for phrase in phrases)
     if not has_phrases and not any(utterance.phrases for utterance in utterances):
-        problem = 'there is no list; give --phrases FILE, or "phrases" in the manifest'
+        problem = 'there is no list; give --phrases FILE, or "phrases" or "names" in the manifest'
         if other_boosts:
             raise InputError(problem)
         show_warning(problem)
         boosts = []
 
     source = _recordings(args, options) if args.vocab is None else _saved_scores(args, options)
-    comparison = _compare(args.manifest, utterances, source, phrases, boosts)
+    comparison = _compare(args.manifest, utterances, source, phrases, boosts, false_name_cost)
     print((summary.as_json if args.format == "json" else summary.as_text)(comparison), flush=True)
     if args.report is not None:
         title = f"Biasing on {Path(args.manifest).name}"
-        write_whole(args.report, report.as_html(comparison, title, _settings(args, options)))
+        settings = _settings(args, options, has_names=bool(names))
+        write_whole(args.report, report.as_html(comparison, title, settings))
     return 1 if comparison.failures else 0
 
 
@@ -120,12 +128,20 @@ def _utterances_of(args: argparse.Namespace) -> list[Utterance]:
     return utterances
 
 
+def _names_as_list(args: argparse.Namespace, utterances: Sequence[Utterance]) -> list[str]:
+    """The names of all lines, if the user has no list. Alone, a line's own could never be false."""
+    if args.phrases or args.phrase or any(utterance.phrases for utterance in utterances):
+        return []
+    return list(dict.fromkeys(name for utterance in utterances for name in utterance.names))
+
+
 def _compare(
     manifest: str,
     utterances: Sequence[Utterance],
     source: _Source,
-    phrases: Sequence[Phrase | Prefix],
+    phrases: Sequence[str | Phrase | Prefix],
     boosts: Sequence[float],
+    false_name_cost: float,
 ) -> Comparison:
     """Reports each bad utterance and scores the rest. The first of `boosts` is the user's."""
     from tqdm import tqdm
@@ -156,7 +172,7 @@ def _compare(
             leave_out(utterance, error)
     if trials is None or len(failures) == len(utterances):
         raise InputError(f"no utterance of {manifest} could be scored; see the errors above")
-    return trials.comparison(boosts[0] if boosts else 0, failures)
+    return trials.comparison(boosts[0] if boosts else 0, failures, false_name_cost)
 
 
 def _by_recording(utterances: Iterable[Utterance]) -> list[Utterance]:
@@ -190,10 +206,12 @@ def _saved_scores(args: argparse.Namespace, options: dict[str, Any]) -> _Source:
     return lambda utterance: read_scores(str(utterance.log_probs_filepath), len(vocabulary)), start
 
 
-def _settings(args: argparse.Namespace, options: dict[str, Any]) -> str:
+def _settings(args: argparse.Namespace, options: dict[str, Any], has_names: bool) -> str:
     named = {
         "model" if args.vocab is None else "vocabulary": args.vocab or args.model,
-        "phrases": ", ".join([*args.phrases, *args.phrase]),
+        "phrases": "the manifest's names"
+        if has_names
+        else ", ".join([*args.phrases, *args.phrase]),
         "prefixes": args.prefixes,
         "language": args.language,
         "task": args.task,

@@ -50,10 +50,10 @@ def curve(points: Sequence[Point], x_name: str, y_name: str) -> str:
 
 
 def _ticks(values: Sequence[float]) -> list[float]:
-    """Two to seven round numbers that span values of 0 or more."""
+    """Two to seven round numbers that span the values."""
     low, high = min(values), max(values)
     if low == high:
-        low, high = max(low - 1, 0), high + 1
+        low, high = max(low - 1, min(low, 0)), high + 1
     unit = 10.0 ** math.floor(math.log10((high - low) / 5))
     step = next(unit * factor for factor in (1, 2, 5, 10, 20) if unit * factor * 5 >= high - low)
     return [step * index for index in range(math.floor(low / step), math.ceil(high / step) + 1)]

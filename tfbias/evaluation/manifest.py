@@ -34,6 +34,7 @@ class Utterance:
         offset: Where it starts in the recording, in seconds.
         duration: In seconds, or None for the rest of the recording.
         phrases: Its own list.
+        names: The names that `text` holds, if the line labels them.
     """
 
     line: int
@@ -43,6 +44,7 @@ class Utterance:
     offset: float = 0.0
     duration: float | None = None
     phrases: tuple[str | Phrase, ...] = ()
+    names: tuple[str, ...] = ()
 
     def part_of(self, recording: np.ndarray) -> np.ndarray:
         """Cuts the utterance out of its whole recording, 16 kHz `[samples]`."""
@@ -114,7 +116,8 @@ def _utterance(number: int, fields: dict[str, Any], folder: Path) -> Utterance:
         raise _wrong("text", text, "give what was said, in double quotes")
     # As in NeMo, a duration of 0 stands for the rest of the recording.
     offset, duration = _seconds(fields, "offset"), _seconds(fields, "duration") or None
-    return Utterance(number, audio, scores, text, offset, duration, _phrases(fields.get("phrases")))
+    phrases, names = _phrases(fields.get("phrases")), _names(fields.get("names"))
+    return Utterance(number, audio, scores, text, offset, duration, phrases, names)
 
 
 def _path(fields: dict[str, Any], key: str, folder: Path) -> Path | None:
@@ -153,6 +156,13 @@ def _phrase(item: Any) -> Phrase:
         cure = f"give a string, or an object with text and any of {', '.join(_PHRASE_KEYS[1:])}"
         raise _wrong("a phrase", item, cure)
     return Phrase(**item)
+
+
+def _names(value: Any) -> tuple[str, ...]:
+    # Other tools' manifests may use this key for something else, which is no error.
+    if not isinstance(value, list) or not all(isinstance(name, str) for name in value):
+        return ()
+    return tuple(" ".join(name.split()) for name in value if name.strip())
 
 
 def _wrong(name: str, value: Any, cure: str) -> InputError:

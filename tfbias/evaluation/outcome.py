@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from tfbias.evaluation.alignment import Alignment, align
 from tfbias.evaluation.error_rates import ErrorCounts, errors_in
+from tfbias.evaluation.names import NameList, Names
 from tfbias.evaluation.words import scored_words
 from tfbias.text.phrase import Phrase, Prefix
 
@@ -19,6 +20,7 @@ class Outcome:
         found: The listed phrases that it has where they were said, once for each time.
         missed: Those that were said and that it lacks.
         false_alarms: Those that it has where they were not said.
+        names: The listed phrases without regard to their place or number.
     """
 
     text: str
@@ -26,6 +28,7 @@ class Outcome:
     found: tuple[str, ...]
     missed: tuple[str, ...]
     false_alarms: tuple[str, ...]
+    names: Names
 
 
 @dataclass(frozen=True)
@@ -36,11 +39,13 @@ class ScoredList:
         words: Those of all its phrases.
         wanted: The phrases that are not discouraged, as typed, under their words.
         lengths: How many words those have.
+        names: The same phrases, as names are compared.
     """
 
     words: frozenset[str]
     wanted: Mapping[tuple[str, ...], str]
     lengths: frozenset[int]
+    names: NameList
 
     @classmethod
     def of(cls, phrases: Iterable[str | Phrase | Prefix]) -> "ScoredList":
@@ -54,11 +59,12 @@ class ScoredList:
             words.update(spelling)
             if spelling and weight >= 0:
                 wanted.setdefault(spelling, text)
-        return cls(frozenset(words), wanted, frozenset(map(len, wanted)))
+        names = NameList.of(wanted.values())
+        return cls(frozenset(words), wanted, frozenset(map(len, wanted)), names)
 
     def __or__(self, other: "ScoredList") -> "ScoredList":
-        wanted = {**other.wanted, **self.wanted}
-        return ScoredList(self.words | other.words, wanted, self.lengths | other.lengths)
+        wanted, lengths = {**other.wanted, **self.wanted}, self.lengths | other.lengths
+        return ScoredList(self.words | other.words, wanted, lengths, self.names | other.names)
 
     def score(self, reference: str, hypothesis: str) -> Outcome:
         """A phrase is found if both texts have it in the same columns of their alignment.
@@ -75,6 +81,7 @@ class ScoredList:
             found=tuple(text for at, text in said.items() if (at, text) in both),
             missed=tuple(text for at, text in said.items() if (at, text) not in both),
             false_alarms=tuple(text for at, text in written.items() if (at, text) not in both),
+            names=self.names.count(reference, hypothesis),
         )
 
     def _occurrences(

@@ -34,7 +34,10 @@ circle { fill: #2563b8 }
 _TERMS = (
     "B-WER counts errors on the words of listed phrases, and U-WER on all other words. Precision "
     "is the share of the listed phrases in the transcripts that were said, and recall the share of "
-    "those said that are in the transcripts."
+    "those said that are in the transcripts. Names missed is the share of the listed phrases in "
+    "an utterance that are nowhere in its transcript, whole. A false name is a listed phrase that "
+    "is in the transcript and nowhere in what was said; the table has how many the list adds in "
+    "100 utterances."
 )
 
 
@@ -45,7 +48,7 @@ def as_html(comparison: Comparison, title: str, settings: str) -> str:
         _note(settings),
         _tag("p", summary.extent_of(comparison)),
         _items(summary.findings_of(comparison)),
-        _table(summary.COLUMNS, map(summary.cells_of, comparison.trials)),
+        _table(summary.COLUMNS, summary.rows_of(comparison)),
         _note(_TERMS),
     ]
     if comparison.has_several_boosts:
@@ -76,7 +79,14 @@ def _charts(comparison: Comparison) -> list[str]:
     if counts.biased.words and counts.unbiased.words:
         points = [point(trial, trial.counts.u_wer, trial.counts.b_wer) for trial in trials]
         charts.insert(0, curve(points, "U-WER, %", "B-WER, %"))
-    return [*charts, _note("Each point is a boost. The large one has the fewest errors.")]
+    if comparison.baseline.said_names:
+        points = [point(t, comparison.false_name_rate(t), t.miss_rate) for t in trials]
+        charts.append(curve(points, "False names added in 100 utterances", "Names missed, %"))
+    note = (
+        "Each point is a boost. The large one has the fewest errors, when each false name that "
+        f"it adds counts as {comparison.false_name_cost:g} more."
+    )
+    return [*charts, _note(note)]
 
 
 def _what_changed(comparison: Comparison) -> list[str]:
@@ -86,6 +96,7 @@ def _what_changed(comparison: Comparison) -> list[str]:
         "What the list broke": [change for change in changes if change.gain < 0],
         "What the list fixed": [change for change in changes if change.gain > 0],
         "Other errors, but as many": [change for change in changes if change.gain == 0],
+        "Utterances with a new false name": [c for c in changes if c.new_false_names],
     }
     for heading, group in groups.items():
         if group:
@@ -119,6 +130,8 @@ def _change(change: Change) -> str:
         "No list": _with_errors_marked(said, change.before.text),
         "With list": _with_errors_marked(said, change.after.text),
     }
+    if change.new_false_names:
+        rows["False name"] = escape(", ".join(change.new_false_names))
     cells = (f'<dt>{name}</dt><dd dir="auto">{html or "…"}</dd>' for name, html in rows.items())
     return f"<dl>{''.join(cells)}</dl>"
 

@@ -9,14 +9,15 @@ from tfbias.evaluation.comparison import Comparison, Trial
 from tfbias.text.files import excerpt
 
 JSON_VERSION = 1
-COLUMNS = ("", "WER", "U-WER", "B-WER", "Precision", "Recall")
+COLUMNS = ("", "WER", "U-WER", "B-WER", "Precision", "Recall", "Names missed", "False names/100")
 
 _PHRASES_NAMED = 5
 
 
 def as_text(comparison: Comparison) -> str:
-    rows = [COLUMNS, *map(cells_of, comparison.trials)]
-    table = [f"{name:<12}" + "".join(f"{cell:>11}" for cell in cells) for name, *cells in rows]
+    widths = [max(11, len(column) + 2) for column in COLUMNS[1:]]
+    rows = [COLUMNS, *rows_of(comparison)]
+    table = [f"{name:<12}" + "".join(map(str.rjust, cells, widths)) for name, *cells in rows]
     return "\n".join([extent_of(comparison), "", *table, "", *findings_of(comparison)]).rstrip()
 
 
@@ -26,6 +27,9 @@ def as_json(comparison: Comparison) -> str:
             "boost": trial.boost,
             **{name: None if math.isnan(rate) else rate for name, rate in _rates(trial).items()},
             "errors": trial.errors,
+            "false_names": trial.false_names,
+            "false_names_added_per_100": comparison.false_name_rate(trial),
+            "cost": comparison.cost(trial),
         }
         for trial in comparison.trials
     ]
@@ -33,7 +37,9 @@ def as_json(comparison: Comparison) -> str:
         "version": JSON_VERSION,
         "utterances": len(comparison.utterances),
         "words": comparison.baseline.counts.total.words,
+        "names": comparison.baseline.said_names,
         "trials": trials,
+        "false_name_cost": comparison.false_name_cost,
         "recommended_boost": comparison.recommended_boost,
         "skipped": comparison.skipped,
         "failures": comparison.failures,
@@ -41,10 +47,16 @@ def as_json(comparison: Comparison) -> str:
     return json.dumps(fields, ensure_ascii=False)
 
 
-def cells_of(trial: Trial) -> list[str]:
-    """A row under `COLUMNS`."""
-    rates = _rates(trial).values()
-    return [trial.name, *("n/a" if math.isnan(rate) else f"{rate:.2f}%" for rate in rates)]
+def rows_of(comparison: Comparison) -> list[list[str]]:
+    """A row under `COLUMNS` for each trial."""
+    return [
+        [
+            trial.name,
+            *("n/a" if math.isnan(rate) else f"{rate:.2f}%" for rate in _rates(trial).values()),
+            f"{comparison.false_name_rate(trial):+.2f}",
+        ]
+        for trial in comparison.trials
+    ]
 
 
 def extent_of(comparison: Comparison) -> str:
@@ -68,6 +80,11 @@ def findings_of(comparison: Comparison) -> list[str]:
         f"At {after.name} the list improves {_some(sum(gain > 0 for gain in gains), 'utterance')} "
         f"and harms {sum(gain < 0 for gain in gains):,}."
     )
+    findings.append(
+        f"It misses {after.missed_names:,} of {_some(after.said_names, 'name')} and writes "
+        f"{_some(after.false_names, 'false name')}, against {before.missed_names:,} and "
+        f"{before.false_names:,} with no list."
+    )
     groups = {
         "Fixed": after.found - before.found,
         "Lost": before.found - after.found,
@@ -79,26 +96,45 @@ def findings_of(comparison: Comparison) -> list[str]:
 
 def _advice(comparison: Comparison) -> list[str]:
     best, boosted = comparison.best, comparison.trials[1:]
+    fewest = min(boosted, key=lambda trial: trial.errors)
+    charge = f"each false name costs {_some(comparison.false_name_cost, 'more error')}"
     if comparison.recommended_boost is None:
-        if not best.said:
+        if not best.said and not best.said_names:
             return ["No recommendation: no listed phrase is said, so the list has nothing to fix."]
+        if fewest.errors < comparison.baseline.errors:
+            return [f"No recommendation: no boost saves enough errors, since {charge}."]
         return ["No recommendation: no boost gives fewer errors than no list."]
     advice = [f"Recommended: --boost {best.boost:g}"]
     current = next(trial for trial in boosted if trial.boost == comparison.current_boost)
     if best is not current:
-        is_sure = best.differs_beyond_chance(current)
+        is_sure = comparison.differ_beyond_chance(best, current)
         advice.append(
-            f"It saves {_some(current.errors - best.errors, 'error')} against {current.name}, "
+            f"It {_difference(best, current)} against {current.name}, "
             + ("which is beyond chance." if is_sure else "which may be chance on so little speech.")
         )
         if best is boosted[0] or best is boosted[-1]:
             advice.append("It is at the end of the range; try further ones with --boosts.")
+    if fewest.errors < best.errors:
+        advice.append(f"{fewest.name.capitalize()} {_difference(fewest, best)}; {charge}.")
     return advice
+
+
+def _difference(trial: Trial, other: Trial) -> str:
+    """Such as "saves 3 errors but adds 1 false name"."""
+    more = {
+        "error": trial.errors - other.errors,
+        "false name": trial.false_names - other.false_names,
+    }
+    saved = " and ".join(_some(-count, noun) for noun, count in more.items() if count < 0)
+    added = " and ".join(_some(count, noun) for noun, count in more.items() if count > 0)
+    parts = [f"{verb} {what}" for verb, what in (("saves", saved), ("adds", added)) if what]
+    return " but ".join(parts)
 
 
 def _rates(trial: Trial) -> dict[str, float]:
     rates = {name: getattr(trial.counts, name) for name in ("wer", "u_wer", "b_wer")}
-    return {**rates, "precision": trial.precision, "recall": trial.recall}
+    rates.update(precision=trial.precision, recall=trial.recall, names_missed=trial.miss_rate)
+    return rates
 
 
 def _named(phrases: Counter[str]) -> str:
@@ -110,5 +146,5 @@ def _named(phrases: Counter[str]) -> str:
     return ", ".join(names) + (f" and {more:,} more" if more else "")
 
 
-def _some(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def _some(count: float, noun: str) -> str:
+    return f"{count:,.15g} {noun}{'' if count == 1 else 's'}"

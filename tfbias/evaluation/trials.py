@@ -15,7 +15,7 @@ from tfbias.text.phrase import Phrase, Prefix
 class Trials:
     """Gathers a `Comparison` an utterance at a time, keeping only transcripts and counts."""
 
-    def __init__(self, decoder: Any, phrases: Sequence[Phrase | Prefix], boosts: Any) -> None:
+    def __init__(self, decoder: Any, phrases: Sequence[str | Phrase | Prefix], boosts: Any) -> None:
         self._compile, self._phrases, self._boosts = decoder.compile, phrases, sorted(set(boosts))
         self._no_list, self._shared = decoder.compile([]), decoder.compile(phrases)
         self._scored = ScoredList.of(phrases)
@@ -40,11 +40,14 @@ class Trials:
         outcomes = {text: scored.score(utterance.text, text) for text in set(texts)}
         self._outcomes[utterance] = [outcomes[text] for text in texts]
 
-    def comparison(self, current_boost: float, failures: Sequence[str]) -> Comparison:
+    def comparison(
+        self, current_boost: float, failures: Sequence[str], false_name_cost: float
+    ) -> Comparison:
         utterances = sorted(self._outcomes, key=lambda utterance: utterance.line)
         rows = [self._outcomes[utterance] for utterance in utterances]
         trials = [
             Trial(boost, [row[column] for row in rows])
             for column, boost in enumerate([None, *self._boosts])
         ]
-        return Comparison(utterances, trials, current_boost, list(self._skipped), failures)
+        skipped = list(self._skipped)
+        return Comparison(utterances, trials, current_boost, skipped, failures, false_name_cost)
