@@ -15,10 +15,11 @@ setup(
     license="MIT",
     python_requires=">=3.10",
     packages=find_packages(include=["tfbias", "tfbias.*"]),
-    package_data={"tfbias": ["py.typed", "__init__.pyi", "recovery/english.txt"]},
+    package_data={"tfbias": ["py.typed", "__init__.pyi", "recovery/english.txt", "text/han.txt"]},
     entry_points={"console_scripts": ["tfbias = tfbias.cli.main:main"]},
     install_requires=[
         "ai-edge-litert",
+        "anyascii",
         "filelock",
         "flatbuffers",
         "huggingface-hub>=0.30",

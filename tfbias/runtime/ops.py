@@ -157,6 +157,25 @@ def owners(starts: tf.Tensor, size: Size) -> tf.Tensor:
     return cumsum(place(tf.ones_like(starts), starts, starts >= 0, size)) - 1
 
 
+def unroll(counts: tf.Tensor, room: Size) -> tuple[tf.Tensor, tf.Tensor]:
+    """Lays out `counts` `[n]` places for each item: the item `[room]` and the offset `[room]`."""
+    starts = cumsum(counts, exclusive=True)
+    item = owners(starts, room)
+    return item, tf.range(room) - tf.gather(starts, item)
+
+
+def indices_where(is_wanted: tf.Tensor) -> tf.Tensor:
+    """The places in `[n]` that are True. One must be, since TFLite fails on empty tensors."""
+    return as_int(tf.reshape(tf.where(is_wanted), [-1]))
+
+
+def take_in_rows(rows: tf.Tensor, columns: tf.Tensor) -> tf.Tensor:
+    """`take` of `columns` `[n, k]` or `[k]` in each of `rows` `[n, L]`."""
+    width = tf.shape(rows)[1]
+    columns = tf.minimum(tf.maximum(columns, 0), width - 1)
+    return tf.gather(tf.reshape(rows, [-1]), tf.expand_dims(indices_of(rows) * width, 1) + columns)
+
+
 def dot_rows(few: tf.Tensor, table: Any) -> tf.Tensor:
     """The products `[n, V]` of each of a `few` rows `[n, D]` with each of a `table` `[V, D]`."""
     if _is_for_tflite.get():  # It stores only a second operand in 8 bits.

@@ -33,6 +33,10 @@ class Search:
     def can_stream(self) -> bool:
         return False
 
+    def for_beam(self, index: PhraseIndex) -> PhraseIndex:
+        """The list from which the matcher's tables are built."""
+        return index
+
     def best_paths(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> NBest:
         """Searches the first `length` `[]` frames of `inputs` `[T, D]`, T > 0."""
         raise NotImplementedError
@@ -54,7 +58,7 @@ class CompiledTensors(NamedTuple):
     def context(self, boost: tf.Tensor) -> Context:
         """Ordinary words only offset a list, and a `boost` `[]` above 1 is to outweigh them."""
         has_phrases = ops.as_float(tf.reduce_max(self.listing.lines.lengths) > 0)
-        return Context(self.tables, boost, tf.minimum(boost, 1.0) * has_phrases)
+        return Context(self.tables, boost, tf.minimum(boost, 1.0) * has_phrases, self.listing)
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,7 @@ class DecoderGraph:
     def compile(self, phrases: PhraseTensors) -> CompiledTensors:
         def build() -> CompiledTensors:
             index = self.matcher.index(phrases)
-            return CompiledTensors(index, self.matcher.compile(index))
+            return CompiledTensors(index, self.matcher.compile(self.search.for_beam(index)))
 
         return xla_cpu.as_one_kernel(build, 0 if self.matcher.has_light_steps else None)
 

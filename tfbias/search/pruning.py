@@ -22,6 +22,7 @@ class Context(NamedTuple):
     tables: Any
     boost: tf.Tensor  # []
     word_weight: Any = ()  # [], for ordinary words, if the search has them
+    listing: Any = ()  # the `PhraseIndex`, for a search that reads the phrases themselves
 
 
 class Bias(NamedTuple):

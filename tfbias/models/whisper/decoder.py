@@ -23,6 +23,7 @@ from tfbias.search.history import Path
 from tfbias.search.pruning import Pruner
 
 _RESCUE_SLOTS = 3
+_UNBOOSTED_EXPANSIONS = 12
 
 
 class WhisperDecoder(Decoder):
@@ -33,11 +34,15 @@ class WhisperDecoder(Decoder):
     def __init__(self, model: Whisper, tokens: WhisperTokens, **options: Any) -> None:
         self._model, self._tokens = model, tokens
         defaults = {**ATTENTION_DEFAULTS, "frame_seconds": model.frame_seconds}
-        options = {**defaults, **options}
-        check_count(options["beam_size"], "beam_size", MAX_BEAM)
-        # The first pieces of a name are unlikely and earn little, so a beam alone drops them.
-        options.setdefault("rescue_slots", min(options["beam_size"] - 1, _RESCUE_SLOTS))
-        super().__init__(tokens.vocabulary, **options)
+        self._revises = options.get("matcher", "trie") == "trie"
+        if self._revises:
+            defaults["expansions"] = _UNBOOSTED_EXPANSIONS
+        else:
+            size = options.get("beam_size", defaults["beam_size"])
+            check_count(size, "beam_size", MAX_BEAM)
+            # The first pieces of a name are unlikely and earn little, so a beam alone drops them.
+            defaults["rescue_slots"] = min(size - 1, _RESCUE_SLOTS)
+        super().__init__(tokens.vocabulary, **{**defaults, **options})
 
     def decode(
         self, waveform: Waveform, phrases: AnyPhrases = None, progress: bool = False
@@ -75,5 +80,5 @@ class WhisperDecoder(Decoder):
     def _search(self, pruner: Pruner) -> WhisperSearch:
         most = self._model.config.max_target_positions
         beam = AttentionSearch.of(pruner, self.options, self._tokens.end, most)
-        self._windows = WhisperSearch(self._model, self._tokens, beam)
+        self._windows = WhisperSearch(self._model, self._tokens, beam, self._revises)
         return self._windows

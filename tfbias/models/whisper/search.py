@@ -14,6 +14,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.audio.pauses import band_power, find_stretches
+from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.models.whisper.window import WindowSearch
@@ -70,6 +71,15 @@ class WhisperSearch(Search):
     model: Whisper
     tokens: WhisperTokens
     beam: AttentionSearch
+    revises: bool = False
+
+    def for_beam(self, index: PhraseIndex) -> PhraseIndex:
+        """Before a second pass, the beam only avoids the phrases of negative weight."""
+        if not self.revises:
+            return index
+        weights = index.phrases.weights
+        weights = tf.where(index.lines.lengths > 0, tf.minimum(weights, 0.0), weights)
+        return index._replace(phrases=index.phrases._replace(weights=weights))
 
     def best_paths(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> NBest:
         """The n best differ in the last window only."""
@@ -116,7 +126,7 @@ class WhisperSearch(Search):
 
     @property
     def _window(self) -> WindowSearch:
-        return WindowSearch(self.model, self.tokens, self.beam)
+        return WindowSearch(self.model, self.tokens, self.beam, self.revises)
 
     def _continued(self, path: Path, endings: Path) -> Path:
         """A `path` `[S]` and then each of `endings` `[n, T]`."""

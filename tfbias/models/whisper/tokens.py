@@ -28,6 +28,8 @@ class WhisperTokens:
         suppressed_first: Tokens that never come first.
         alignment_heads: The (layer, head) pairs whose attention follows the audio.
         language: The one of `languages` that is spoken, or -1 to have it detected.
+        codes: Those of `languages`, such as "de".
+        writes_english: Whether the text is English, whatever is spoken.
     """
 
     texts: tuple[str, ...]
@@ -39,10 +41,17 @@ class WhisperTokens:
     suppressed_first: tuple[int, ...]
     alignment_heads: tuple[tuple[int, int], ...]
     language: int = -1
+    codes: tuple[str, ...] = ()
+    writes_english: bool = False
 
     @property
     def end(self) -> int:
         return len(self.texts) - 1
+
+    @property
+    def previous(self) -> int:
+        """Opens a prompt of earlier text."""
+        return self.no_speech - 1
 
     @cached_property
     def vocabulary(self) -> Vocabulary:
@@ -100,6 +109,8 @@ class WhisperTokens:
             suppressed_first=tuple(config.get("begin_suppress_tokens") or ()),
             alignment_heads=_alignment_heads(config),
             language=spoken,
+            codes=tuple(codes) if languages else (),
+            writes_english=task == "translate" or not languages,
         )
 
 

@@ -10,11 +10,13 @@ from tfbias.models.layers import MASKED_SCORE
 from tfbias.models.whisper.layers import Audio, Decoded, KVCache, attention_weights
 from tfbias.models.whisper.loops import without_loops
 from tfbias.models.whisper.model import Whisper
+from tfbias.models.whisper.second_pass import SecondPass
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
 from tfbias.search.attention import AttentionSearch, InitialState, NBestTokens, TreeCache
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
+from tfbias.search.revision import Draft
 from tfbias.search.token_times import first_frames
 
 # Twice what the scripts that take the most tokens need in fast speech.
@@ -56,6 +58,7 @@ class WindowSearch:
     model: Whisper
     tokens: WhisperTokens
     beam: AttentionSearch
+    revises: bool  # Whether a `SecondPass` follows the beam.
 
     def run(
         self, context: Context, rows: Any, language: Any, earlier: Any, forced: Any, state: Any
@@ -92,7 +95,11 @@ class WindowSearch:
         )
         scores = tf.where(is_silent, self.only_silence(), nbest.scores)
         language = tf.where(is_no_speech, language, opening.language)
-        return Heard(paths, scores, nbest.running[0], language)
+        heard = Heard(paths, scores, nbest.running[0], language)
+        if not self.revises:
+            return heard
+        second = SecondPass(self.model, self.tokens, audio, given, opening.language)
+        return _with_best(heard, second.run(heeded, Draft(ops.pick(paths, 0), heard.running, 0.0)))
 
     def only_silence(self) -> tf.Tensor:
         """The scores `[n]` of one empty hypothesis."""
@@ -186,6 +193,13 @@ class WindowSearch:
         if earlier is not None:
             queries = tf.concat([earlier.queries, queries], 1)
         return _Pool(decoded.cache, queries)
+
+
+def _with_best(heard: Heard, best: Draft) -> Heard:
+    is_best = ops.indices_of(heard.scores) < 1
+    paths = (tf.where(is_best[:, None], *pair) for pair in zip(best.path, heard.paths, strict=True))
+    scores = heard.scores + tf.where(is_best, best.gain, 0.0)
+    return Heard(Path(*paths), scores, best.running, heard.language)
 
 
 def _penalties(is_banned: np.ndarray) -> np.ndarray:

@@ -1,0 +1,214 @@
+"""Finds the words of a text that sound like a listed phrase.
+
+Each phrase is aligned with every run of whole words by a weighted edit distance, in which the start
+is free (Sellers 1980). All phrases advance together, a sound a pass, so the cost is the sounds of
+the list times those of the text.
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from tfbias.runtime import ops
+from tfbias.text.sounds import APOSTROPHE, SOUNDS, VOWELS, SpokenText
+
+# The score of two sounds of a group, in tenths. A later line overrules an earlier one.
+_ALIKE = (
+    (0, "bpdtgk bpfvmw dtsz fs fh nl dn dr szSjt"),
+    (3, VOWELS),
+    (4, "lr wo ji lw hj"),
+    (6, "ae ei ou ao"),
+    (10, "bp dt gk fv vw bv mn Sk Sj sS gj zj jy wu kh"),
+    (13, "iy"),
+    (17, "sz"),
+)
+_SAME_VOWEL, _SAME_CONSONANT, _OTHER_CONSONANT, _VOWEL_FOR_CONSONANT = 13, 20, -10, -20
+# For a sound that only one side has.
+_GAPS, _OTHER_GAP = dict.fromkeys(VOWELS + "hw", -7) | dict.fromkeys("rl", -10), -14
+_LONGEST_INSERTION = 3
+_PER_SPACE = -5  # A name is seldom heard as many words.
+
+# A place is ranked by its score, less this share of the phrase's score against itself, plus this
+# times the log of the model's doubt. One that ends a word from a far better one is dropped.
+_SHARE_BY_CHANCE, _PER_LOG_DOUBT = 0.54, 1.9
+_LEAST_RANK, _BEHIND_NEIGHBOUR = -3.5, 3.5
+_LEAST_DOUBT = 0.1
+
+# Of a longer list, only the phrases with most runs of sounds in the text are aligned.
+MOST_ALIGNED = 3000
+# A cell holds its score times this, plus its first word. So one maximum keeps both.
+MOST_WORDS = 1024
+_NEVER = -1e9
+
+
+class Heard(NamedTuple):
+    """The first W words of a `SpokenText`, W > 0.
+
+    Attributes:
+        count: `[]`, W.
+        doubts: `[bytes + 1]`, minus the model's log-probability of the text before each byte.
+    """
+
+    count: tf.Tensor
+    doubts: tf.Tensor
+
+
+class Listed(NamedTuple):
+    """P lines of the same `SpokenText`.
+
+    Attributes:
+        starts: `[P]`, the first byte of each.
+        ends: `[P]`, one past its last; the same as its start for a line that takes no part.
+        priors: `[P]`, added to the rank.
+    """
+
+    starts: tf.Tensor
+    ends: tf.Tensor
+    priors: tf.Tensor
+
+
+class SoundAlikes(NamedTuple):
+    """M places, the likeliest first.
+
+    Attributes:
+        lines: `[M]`, or -1 past the last place.
+        first_words: `[M]`.
+        last_words: `[M]`.
+        likeness: `[M]`, 1 if the sounds are the same, and about 0 by chance.
+        doubts: `[M]`, the log of minus the model's log-probability of the words.
+    """
+
+    lines: tf.Tensor
+    first_words: tf.Tensor
+    last_words: tf.Tensor
+    likeness: tf.Tensor
+    doubts: tf.Tensor
+
+
+def find_sound_alikes(spoken: SpokenText, heard: Heard, listed: Listed, most: Any) -> SoundAlikes:
+    """The `most` `[]` places that are likeliest to be a listed phrase."""
+    word = tf.range(heard.count)
+    starts, ends = (tf.gather(edges, word) for edges in (spoken.word_starts, spoken.word_ends))
+    first_sounds, end_sounds = (tf.gather(spoken.sounds_before, at) for at in (starts, ends))
+    sounds = tf.gather(spoken.sounds, tf.range(end_sounds[-1] + 1))
+    begins, stops = (tf.gather(spoken.sounds_before, at) for at in (listed.starts, listed.ends))
+    lines = _shortlist(spoken.sounds, sounds, begins, stops)
+    begins, stops = tf.gather(begins, lines), tf.gather(stops, lines)
+
+    spaces = ops.cumsum(ops.as_int(tf.equal(ops.take(spoken.text, starts - 1), ord(" "))))
+    openings = ops.as_float(word - _PER_SPACE * MOST_WORDS * spaces)
+    opening = tf.maximum(ops.most_at(openings, first_sounds, tf.size(sounds)), _NEVER)
+    cells = tf.gather(_align(spoken.sounds, begins, stops, sounds, opening), end_sounds, axis=1)
+    tenths = tf.floor(cells / MOST_WORDS)
+    firsts = ops.as_int(cells - tenths * MOST_WORDS)
+    is_span = (firsts <= word) & tf.expand_dims(stops > begins, 1) & _may_end(spoken, ends)
+    firsts = tf.minimum(firsts, word)
+
+    scores = (tenths + _PER_SPACE * ops.as_float(tf.gather(spaces, firsts))) / 10
+    own = ops.cumsum(tf.gather(likeness_of_sounds().diagonal(), spoken.sounds), exclusive=True)
+    own = ops.as_float(tf.maximum(tf.gather(own, stops) - tf.gather(own, begins), 1))[:, None] / 10
+    doubts = tf.gather(heard.doubts, ends) - tf.gather(tf.gather(heard.doubts, starts), firsts)
+    doubts = tf.math.log(_LEAST_DOUBT + tf.maximum(doubts, 0.0))
+    ranks = scores + _PER_SPACE / 10 * ops.as_float(spaces - tf.gather(spaces, firsts))
+    ranks += _PER_LOG_DOUBT * doubts - _SHARE_BY_CHANCE * own
+    ranks = tf.where(is_span, ranks + tf.gather(listed.priors, lines)[:, None], _NEVER)
+    beside = tf.maximum(*(_shifted(ranks, by) for by in (1, -1)))
+    ranks = tf.reshape(tf.where(ranks < beside - _BEHIND_NEIGHBOUR, _NEVER, ranks), [-1])
+
+    best, chosen = tf.math.top_k(ranks, tf.minimum(most, tf.size(ranks)))
+    firsts, likeness, doubts = (
+        tf.gather(tf.reshape(table, [-1]), chosen) for table in (firsts, scores / own, doubts)
+    )
+    lines = tf.where(best > _LEAST_RANK, tf.gather(lines, chosen // heard.count), -1)
+    return SoundAlikes(lines, firsts, chosen % heard.count, likeness, doubts)
+
+
+@functools.cache
+def likeness_of_sounds() -> np.ndarray:
+    """The score `[sounds, sounds]` of one for another, in tenths."""
+    is_vowel = np.array([sound in VOWELS for sound in SOUNDS])
+    scores = np.where(is_vowel[:, None] == is_vowel, _OTHER_CONSONANT, _VOWEL_FOR_CONSONANT)
+    for score, groups in _ALIKE:
+        for group in groups.split():
+            members = list(map(SOUNDS.index, group))
+            scores[np.ix_(members, members)] = score
+    np.fill_diagonal(scores, np.where(is_vowel, _SAME_VOWEL, _SAME_CONSONANT))
+    return scores.astype(np.int32)
+
+
+def gap_scores() -> np.ndarray:
+    return np.array([_GAPS.get(sound, _OTHER_GAP) for sound in SOUNDS], np.int32)
+
+
+def _shortlist(sounds: Any, heard: Any, begins: tf.Tensor, stops: tf.Tensor) -> tf.Tensor:
+    """The lines to align, the longest first. Each has `sounds` from its `begins` to its `stops`."""
+
+    def triples(sounds: tf.Tensor) -> tf.Tensor:
+        base = len(SOUNDS)
+        return (sounds * base + ops.shifted(sounds, -1)) * base + ops.shifted(sounds, -2)
+
+    def with_most_heard() -> tf.Tensor:
+        wanted, found = triples(heard), triples(sounds)
+        shared = sum(
+            tf.gather(
+                tf.minimum(ops.place(tf.ones_like(heard), wanted // n, heard > 0, size // n), 1),
+                found // n,
+            )
+            for n in (1, len(SOUNDS))
+        )
+        shared = ops.cumsum(shared, exclusive=True)
+        shared = tf.gather(shared, stops) - tf.gather(shared, begins)
+        return ops.top_k(ops.as_float(shared) / ops.as_float(stops - begins + 1), MOST_ALIGNED)
+
+    size = len(SOUNDS) ** 3
+    is_long = tf.size(begins) > MOST_ALIGNED
+    lines = tf.cond(is_long, with_most_heard, lambda: ops.indices_of(begins))
+    lengths = ops.as_float(tf.gather(stops - begins, lines))
+    return tf.gather(lines, tf.math.top_k(lengths, tf.size(lines)).indices)
+
+
+def _align(sounds: Any, begins: Any, stops: Any, heard: tf.Tensor, opening: tf.Tensor) -> tf.Tensor:
+    """The best cell `[P, T]` of each phrase that ends before each of the `heard` sounds `[T]`.
+
+    The phrases all end in the last pass, so that a shorter one joins later and costs less.
+    `opening` `[T]` holds the cells of an empty phrase.
+    """
+    gaps = MOST_WORDS * gap_scores().astype(np.float32)
+    before = ops.shifted(heard, 1)
+    pairs = tf.gather(MOST_WORDS * likeness_of_sounds().astype(np.float32), before, axis=1)
+    insertions, lengths = tf.gather(gaps, before), stops - begins
+
+    def with_insertions(cells: tf.Tensor) -> tf.Tensor:
+        for _ in range(_LONGEST_INSERTION):
+            cells = tf.maximum(cells, _shifted(cells, 1) + insertions)
+        return cells
+
+    empty = with_insertions(tf.expand_dims(opening, 0))
+
+    def advance(at: tuple[Any, Any]) -> tuple[Any, Any]:
+        left, cells = at
+        active = tf.range(tf.reduce_sum(ops.as_int(lengths >= left)))
+        cells, sound = ops.take(cells, active), tf.gather(sounds, tf.gather(stops, active) - left)
+        paired = _shifted(cells, 1) + tf.gather(pairs, sound)
+        cells = tf.maximum(paired, cells + tf.expand_dims(tf.gather(gaps, sound), 1))
+        return left - 1, tf.concat([with_insertions(cells), empty], 0)
+
+    shapes = tf.TensorShape([]), tf.TensorShape([None, None])
+    cells = ops.loop(lambda at: at[0] > 0, advance, (lengths[0], empty), shapes)[1]
+    return ops.take(cells, ops.indices_of(lengths))
+
+
+def _may_end(spoken: SpokenText, ends: tf.Tensor) -> tf.Tensor:
+    """Which `ends` `[W]` of words may end a name: that in "Ann's" may, and not that in "don't"."""
+    last = tf.gather(spoken.word_ends, tf.gather(spoken.words_before, ends)) - 1
+    negates = tf.equal(tf.gather(spoken.text, last), ord("t"))
+    negates &= tf.equal(tf.gather(spoken.roles, last - 1), APOSTROPHE)
+    return ~negates | tf.not_equal(tf.gather(spoken.roles, ends), APOSTROPHE)
+
+
+def _shifted(cells: tf.Tensor, by: int) -> tf.Tensor:
+    """`ops.shifted` along the rows of `[P, T]`."""
+    padded = tf.pad(cells, [[0, 0], [max(by, 0), max(-by, 0)]], constant_values=_NEVER)
+    return tf.slice(padded, [0, max(-by, 0)], tf.shape(cells))

@@ -1,0 +1,194 @@
+"""The ways to write a listed phrase where it may have been said: with endings, in another case."""
+
+from typing import Any, NamedTuple
+
+import tensorflow as tf
+
+from tfbias.matching.inflection import heard_endings
+from tfbias.matching.sound_alikes import SoundAlikes
+from tfbias.runtime import ops
+from tfbias.text import han
+from tfbias.text.characters import (
+    CAPITAL,
+    END,
+    FULL_STOP,
+    SMALL,
+    Characters,
+    characters_at,
+    rewritten,
+)
+from tfbias.text.sounds import APOSTROPHE, BETWEEN, SpokenText
+
+_LONGEST_ACRONYM = 4
+_LONGEST_ABBREVIATION = 2  # in bytes, as in "Dr." and "St."
+
+
+class Variants(NamedTuple):
+    """V > 0 texts of up to L bytes, padded with 0, for the places of `SoundAlikes`.
+
+    Attributes:
+        places: `[V]`.
+        shown: `[V, L]`, for the transcript.
+        scored: `[V, L]`, for the model: the same, in the Chinese script that it has been writing.
+        is_usable: `[V]`.
+        is_inflected: `[V]`.
+        is_heard: `[V]`, whether the model wrote these very words.
+        is_heard_in_other_script: `[V]`.
+    """
+
+    places: tf.Tensor
+    shown: tf.Tensor
+    scored: tf.Tensor
+    is_usable: tf.Tensor
+    is_inflected: tf.Tensor
+    is_heard: tf.Tensor
+    is_heard_in_other_script: tf.Tensor
+
+
+class Writing(NamedTuple):
+    """What holds `[]` for the language of a text."""
+
+    inflects: tf.Tensor
+    is_chinese: tf.Tensor
+
+
+def variants_of(
+    spoken: SpokenText,
+    found: SoundAlikes,
+    phrases: tuple[tf.Tensor, tf.Tensor],
+    may_inflect: tf.Tensor,
+    writing: Writing,
+) -> Variants:
+    """For the `phrases` of the M places that were `found`: where each starts and ends `[M]`."""
+    first, last = (tf.gather(spoken.words_before, at) for at in phrases)
+    last = tf.maximum(last - 1, first)
+    # Marks around a phrase are not said, and showing the match puts them back.
+    start, end = (
+        tf.where(tf.equal(ops.take(spoken.roles, at - inside), APOSTROPHE), at, tf.gather(*word))
+        for at, inside, word in (
+            (phrases[0], 0, (spoken.word_starts, first)),
+            (phrases[1], 1, (spoken.word_ends, last)),
+        )
+    )
+    words = found.first_words, found.last_words
+    heard = tf.gather(spoken.word_starts, words[0]), tf.gather(spoken.word_ends, words[1])
+    endings = heard_endings(spoken, (first, last), words, writing.inflects)
+    has_ending = may_inflect & tf.reduce_any(endings.heard_ends > endings.heard_starts, 1)
+
+    # Rows for each place: the phrase, the phrase with the heard endings, and the heard words.
+    starts = tf.concat([start[:, None], _alternating(endings.heard_starts, endings.listed_ends)], 1)
+    ends = tf.concat([_alternating(endings.listed_starts, endings.heard_ends), end[:, None]], 1)
+    only = ops.as_int(tf.range(starts.shape[1]) < 1)
+    starts = tf.concat([start[:, None] * only, starts, heard[0][:, None] * only], 0)
+    ends = tf.concat([end[:, None] * only, ends, heard[1][:, None] * only], 0)
+    texts, roles = (spliced(values, starts, ends) for values in (spoken.text, spoken.roles))
+    rows = _Rows(texts, roles)
+
+    count = tf.size(start)
+    place = tf.range(2 * count) % count
+    twin, is_inflected = place + 2 * count, tf.range(2 * count) >= count
+    letters, meanings = rows.hashes()
+    is_heard, is_same = (tf.equal(h[: 2 * count], tf.gather(h, twin)) for h in (letters, meanings))
+    is_usable = (found.lines >= 0) & (
+        tf.gather(rows.has_stop(), tf.range(count))
+        | ~tf.gather(rows.ends_sentence(), tf.range(count) + 2 * count)
+    )
+    differs = tf.not_equal(letters[count : 2 * count], letters[:count])
+    is_usable = tf.concat([is_usable, is_usable & has_ending & differs], 0)
+
+    # A list that is all in one case does not tell how the model would write a phrase.
+    capitals, small = (tf.gather(rows.count(kind), place) for kind in (CAPITAL, SMALL))
+    is_shouted = (small < 1) & (capitals > _LONGEST_ACRONYM) & ~is_heard
+    is_plain = (small > 0) & (capitals < 1) & ~is_heard
+    is_usable = tf.concat([is_usable & v for v in (True, is_shouted | is_plain, is_shouted)], 0)
+    kept = ops.indices_where(is_usable | (ops.indices_of(is_usable) < 1))
+    row = kept % (2 * count)
+    shown = tf.gather(rows.in_three_cases(), kept // (2 * count) * (3 * count) + row)
+    scored = _in_script_of(shown, texts[2 * count :])
+    return Variants(
+        places=row % count,
+        shown=shown,
+        scored=tf.where(writing.is_chinese, scored, shown),
+        is_usable=tf.gather(is_usable, kept),
+        is_inflected=tf.gather(is_inflected, row),
+        is_heard=tf.gather(is_heard, row),
+        is_heard_in_other_script=tf.gather(is_same & ~is_heard, row),
+    )
+
+
+def spliced(values: tf.Tensor, starts: tf.Tensor, ends: tf.Tensor) -> tf.Tensor:
+    """Rows `[n, L]` that each join some pieces `[n, G]` of `values` `[N]`, and end in zeros."""
+    sizes = ends - starts
+    through = tf.cumsum(sizes, 1)
+    column = tf.range(tf.reduce_max(through) + 1)
+    piece = tf.reduce_sum(ops.as_int(tf.expand_dims(column, 1) >= tf.expand_dims(through, 1)), 2)
+    source = column + ops.take_in_rows(ends - through, piece)
+    return ops.take(values, source) * ops.as_int(column < through[:, -1:])
+
+
+def _alternating(a: tf.Tensor, b: tf.Tensor) -> tf.Tensor:
+    """The columns of two tensors `[n, k]` in turns."""
+    return tf.reshape(tf.stack([a, b], 2), [-1, 2 * a.shape[1]])
+
+
+class _Rows:
+    """Texts `[n, L]` that end in 0, with the `roles` `[n, L]` of `SpokenText`."""
+
+    def __init__(self, texts: tf.Tensor, roles: tf.Tensor) -> None:
+        self._shape, self._text = tf.shape(texts), tf.reshape(texts, [-1])
+        self._roles = tf.reshape(roles, [-1])
+        self._characters = characters_at(self._text, ops.indices_of(self._text))
+        self._opens_word = (self._roles > BETWEEN) & tf.equal(ops.shifted(self._roles, 1), BETWEEN)
+
+    def count(self, kind: int) -> tf.Tensor:
+        return self._sum(ops.as_int(tf.equal(self._characters.kinds, kind)))
+
+    def has_stop(self) -> tf.Tensor:
+        return self._sum(ops.as_int(self._characters.kinds >= FULL_STOP)) > 0
+
+    def ends_sentence(self) -> tf.Tensor:
+        kinds, is_letter = self._characters.kinds, ops.as_int(self._roles > BETWEEN)
+        letters = sum(ops.shifted(is_letter, by + 1) for by in range(_LONGEST_ABBREVIATION + 1))
+        stops = (letters > _LONGEST_ABBREVIATION) & (ops.shifted(is_letter, -1) < 1)
+        return (
+            self._sum(ops.as_int(tf.equal(kinds, END) | (tf.equal(kinds, FULL_STOP) & stops))) > 0
+        )
+
+    def hashes(self) -> tuple[tf.Tensor, tf.Tensor]:
+        """Of the words `[n]` without case, and of those without their Chinese script as well."""
+        counts = (self._roles > BETWEEN) & (self._characters.widths > 0)
+        codes = tf.where(self._roles > APOSTROPHE, self._characters.lower_case, 0)
+        steps = tf.reshape(ops.as_int(counts) + ops.as_int(self._opens_word), self._shape)
+        position = ops.mix(0, tf.reshape(tf.cumsum(steps, 1), [-1]))
+        letters, meanings = (
+            self._sum(ops.as_int(counts) * ops.mix(position, values))
+            for values in (codes, codes + _script_step(codes, 0))
+        )
+        return letters, meanings
+
+    def in_three_cases(self) -> tf.Tensor:
+        """`[3 * n, L]`: as they are, with a capital to each word, and with none."""
+        old, lower = self._characters, self._characters.lower_case
+        title = tf.where(self._opens_word, old.upper_case, lower)
+        texts = [self._text, *(rewritten(self._text, old, codes) for codes in (title, lower))]
+        return tf.reshape(tf.concat(texts, 0), [-1, self._shape[1]])
+
+    def _sum(self, values: tf.Tensor) -> tf.Tensor:
+        return tf.reduce_sum(tf.reshape(values, self._shape), 1)
+
+
+def _in_script_of(texts: tf.Tensor, examples: tf.Tensor) -> tf.Tensor:
+    """`texts` `[n, L]` in simplified or traditional characters, as most of the `examples` are."""
+    flat = tf.reshape(tf.concat([texts, examples], 0), [-1])
+    old: Characters = characters_at(flat, ops.indices_of(flat))
+    steps = [_script_step(old.code_points, script) for script in (0, 1)]
+    traditional, simplified = (
+        tf.reduce_sum(ops.as_int(tf.not_equal(step[tf.size(texts) :], 0))) for step in steps
+    )
+    # Many a simplified character is also a traditional one.
+    codes = old.code_points + tf.where(2 * traditional > simplified, steps[1], steps[0])
+    return tf.reshape(rewritten(flat, old, codes)[: tf.size(texts)], tf.shape(texts))
+
+
+def _script_step(code_points: tf.Tensor, script: Any) -> tf.Tensor:
+    return ops.as_int(tf.gather(han.script_steps()[script], code_points))

@@ -1,0 +1,152 @@
+"""The edits that would put listed phrases into a text of tokens, where it sounds like them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.matching.sound_alikes import Heard, Listed, SoundAlikes, find_sound_alikes
+from tfbias.matching.variants import Variants, Writing, spliced, variants_of
+from tfbias.runtime import ops
+from tfbias.text.byte_pairs import UNKNOWN, encoder_of
+from tfbias.text.characters import SMALL, characters_at
+from tfbias.text.sounds import SpokenText, read_aloud
+from tfbias.text.spelling import NEWLINE, SPACE
+from tfbias.text.vocabulary import Vocabulary
+
+# So many places are tried, and one more for every other word.
+_FEWEST_PLACES = 10
+# What a weight adds to the log-odds of a phrase is its log, times this.
+PER_LOG_WEIGHT = 2.0
+_CARRIERS_A_WORD, _CARRIER_PRIOR, _SAME_SOUNDS = 4, 10.0, 0.999
+
+
+class Language(NamedTuple):
+    """`[]` each."""
+
+    writing: Writing
+    han_reading: tf.Tensor
+
+
+class Edits(NamedTuple):
+    """V > 0 edits. Each replaces the tokens from its `starts` `[V]` to its `ends` `[V]`.
+
+    Attributes:
+        shown: `[V, L]`, the new tokens, padded with -1.
+        scored: `[V, L]`, those of `Variants.scored`.
+        phrases: `[V, L]`, those of the phrase alone, after a space.
+        log_weights: `[V]`, with the boost and any carrier prefix.
+        replaces_lower_case: `[V]`, whether the heard words begin with a small letter.
+        found: `[V]`, the place of each.
+        variants: `[V]`.
+    """
+
+    starts: tf.Tensor
+    ends: tf.Tensor
+    shown: tf.Tensor
+    scored: tf.Tensor
+    phrases: tf.Tensor
+    log_weights: tf.Tensor
+    replaces_lower_case: tf.Tensor
+    found: SoundAlikes
+    variants: Variants
+
+
+def wanted_lines(index: PhraseIndex) -> tf.Tensor:
+    """Which lines `[P]` are to be preferred. Of equal ones it is one."""
+    lines, weights = index.lines, index.phrases.weights
+    end_node = ops.take(index.tree.node_at, lines.starts + lines.lengths - 1)
+    is_distinct = tf.equal(tf.gather(index.tree.phrase_at, end_node), ops.indices_of(weights))
+    return is_distinct & (weights > 0)
+
+
+def propose_edits(
+    vocabulary: Vocabulary,
+    index: PhraseIndex,
+    boost: tf.Tensor,
+    language: Language,
+    tokens: tf.Tensor,
+    log_probs: tf.Tensor,
+) -> Edits:
+    """For `tokens` `[n]`, n > 0, with the model's `log_probs` `[n]`, and a `boost` `[]` above 0."""
+    sizes = np.array(list(map(len, vocabulary.pieces)), np.int32)
+    counts = tf.gather(sizes, tokens)
+    edges = ops.joined([0], ops.cumsum(counts))
+    size = edges[-1]
+    token_at, offset = ops.unroll(counts, size + 1)
+    first_bytes = tf.gather(sizes.cumsum(dtype=np.int32) - sizes, tf.gather(tokens, token_at))
+    text = ops.take(np.frombuffer(b"".join(vocabulary.pieces), np.uint8), first_bytes + offset)
+    text = tf.where(tf.range(size + 1) < size, ops.as_int(text), NEWLINE)
+
+    # The list is read after the text, so that one set of tables serves both.
+    spoken = read_aloud(ops.joined(text, ops.as_int(index.phrases.text)), language.han_reading)
+    count = tf.gather(spoken.words_before, size)
+    doubts = ops.place(-log_probs, edges[1:], counts > 0, tf.size(spoken.text))
+    heard = Heard(tf.maximum(count, 1), ops.cumsum(doubts))
+    starts = size + 1 + index.lines.first_bytes
+    ends = starts + index.lines.byte_counts
+    log_weights = tf.math.log(tf.maximum(index.phrases.weights * boost, 1e-30))
+    is_wanted = wanted_lines(index) & (count > 0)
+    listed = Listed(starts, tf.where(is_wanted, ends, starts), PER_LOG_WEIGHT * log_weights)
+    found = find_sound_alikes(spoken, heard, listed, _FEWEST_PLACES + count // 2)
+    line = tf.maximum(found.lines, 0)
+    log_weights = tf.gather(log_weights, line)
+    if index.has_prefixes:
+        log_weights += tf.math.log(_carrier_weights(spoken, heard, index, starts, found))
+
+    # The ending of a spoken form would keep it from being shown as its phrase.
+    may_inflect = tf.equal(tf.gather(index.phrases.shown_as, line), line)
+    phrases = ops.pick((starts, ends), line)
+    variants = variants_of(spoken, found, phrases, may_inflect, language.writing)
+    found, log_weights = ops.pick((found, log_weights), variants.places)
+
+    # An edit takes whole tokens, with the space before its words and whatever else they hold.
+    begin = tf.minimum(tf.gather(spoken.word_starts, found.first_words), size - 1)
+    end = tf.minimum(tf.gather(spoken.word_ends, found.last_words), size)
+    first = ops.take(token_at, begin - ops.as_int(tf.equal(ops.take(text, begin - 1), SPACE)))
+    last = ops.take(token_at, end - 1)
+    around = (tf.gather(edges, first), begin), (end, tf.gather(edges, last + 1))
+    encoded = encoder_of(vocabulary.pieces).encode(_in_context(text, variants, *around))
+    shown, scored, alone = tf.split(encoded, 3)
+    is_spelled = ~tf.reduce_any(tf.equal(tf.concat([shown, scored, alone], 1), UNKNOWN), 1)
+    return Edits(
+        starts=first,
+        ends=last + 1,
+        shown=shown,
+        scored=scored,
+        phrases=alone,
+        log_weights=log_weights,
+        replaces_lower_case=tf.equal(characters_at(text, begin).kinds, SMALL),
+        found=found,
+        variants=variants._replace(is_usable=variants.is_usable & is_spelled),
+    )
+
+
+def _in_context(text: tf.Tensor, variants: Variants, head: Any, tail: Any) -> tf.Tensor:
+    """Bytes `[3 * V, L]`: as shown and as scored between two pieces `[V]` of `text`, and alone."""
+    rows = tf.concat([variants.shown, variants.scored, variants.scored], 0)
+    space = tf.size(text) + tf.zeros_like(head[0])
+    start = tf.size(text) + 1 + ops.indices_of(rows) * tf.shape(rows)[1]
+    own = start, start + tf.reduce_sum(ops.as_int(rows > 0), 1)
+    starts, ends = (
+        tf.stack([ops.joined(a, a, space + side), own[side], ops.joined(b, b, space)], 1)
+        for side, (a, b) in enumerate(zip(head, tail, strict=True))
+    )
+    return spliced(ops.joined(text, [SPACE], tf.reshape(rows, [-1])), starts, ends)
+
+
+def _carrier_weights(
+    spoken: SpokenText, heard: Heard, index: PhraseIndex, starts: tf.Tensor, found: SoundAlikes
+) -> tf.Tensor:
+    """For each place `[M]`, the λ of a prefix for its phrase that ends just before it, or 1."""
+    ends = starts + tf.where(index.prefix_lengths > 0, index.lines.byte_counts, 0)
+    listed = Listed(starts, ends, tf.zeros_like(starts, tf.float32) + _CARRIER_PRIOR)
+    certain = heard._replace(doubts=tf.zeros_like(heard.doubts))
+    said = find_sound_alikes(spoken, certain, listed, _CARRIERS_A_WORD * heard.count)
+    serves = -1 - ops.take(index.phrases.categories, said.lines)
+    category = tf.expand_dims(ops.take(index.phrases.categories, found.lines), 1)
+    applies = tf.equal(serves, category) | tf.equal(serves * category, 0)
+    applies &= tf.equal(said.last_words + 1, tf.expand_dims(found.first_words, 1))
+    applies &= (said.lines >= 0) & (said.likeness > _SAME_SOUNDS)
+    return tf.reduce_max(tf.where(applies, ops.take(index.phrases.weights, said.lines), 1.0), 1)
