@@ -46,7 +46,7 @@ setup(
         "benchmarks": [
             "tfbias[graph,recovery]",
             *["asr-decoder", "ctc-beam-decoder", "kaldi-decoder", "torch", "transformers"],
-            *["faker", "matplotlib", "piper-tts", "psutil", "pygtrie"],
+            *["faker", "matplotlib", "piper-tts", "psutil", "pygtrie", "pymorphy3"],
         ],
         "test": [
             "tfbias[text,serving,beam,graph,recovery]",

@@ -2,7 +2,6 @@
 
 import json
 import random
-import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,10 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from tfbias.evaluation import ErrorCounts, count_errors
-from tfbias.evaluation.words import scored_words
+from tfbias.evaluation.names import count_names, name_words
+
+_SAME_SITTING = 1000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Clip:
     audio: Path
     text: str
@@ -26,13 +27,44 @@ def read_clips(folder: Path) -> list[Clip]:
     return [Clip(folder / row["audio_filepath"], row["text"], tuple(row["names"])) for row in rows]
 
 
-def list_for(clip: Clip, clips: Iterable[Clip], size: int) -> list[str]:
-    """The clip's own names, filled up to `size` with seeded names of other `clips`."""
-    generator = random.Random(clip.audio.name)
-    others = sorted({name for other in clips for name in other.names} - set(clip.names))
-    names = [*clip.names, *generator.sample(others, min(size - len(clip.names), len(others)))]
+def held_out(clips: Sequence[Clip]) -> set[Clip]:
+    """About half of the speakers. The data names none, so the clips' numbers stand in.
+
+    Common Voice numbers clips as they are recorded, and a sitting's are close together. Every other
+    run of close numbers is held out. A speaker who came back later may be on both sides.
+    """
+    numbered = sorted((int(clip.audio.stem.rsplit("_", 1)[1]), clip) for clip in clips)
+    gaps = np.diff([number for number, _ in numbered], prepend=numbered[0][0])
+    runs = np.cumsum(gaps > _SAME_SITTING)
+    return {clip for (_, clip), run in zip(numbered, runs, strict=True) if run % 2}
+
+
+def names_in(clips: Iterable[Clip]) -> list[str]:
+    return sorted({name for clip in clips for name in clip.names})
+
+
+def list_for(clip: Clip, pools: Iterable[Sequence[str]], distractors: int) -> list[str]:
+    """The clip's own names and seeded `distractors`, from each of the `pools` in turn."""
+    generator, names = random.Random(clip.audio.name), list(dict.fromkeys(clip.names))
+    size = len(names) + distractors
+    for pool in pools:
+        taken = set(names)
+        others = [name for name in pool if name not in taken]
+        names += generator.sample(others, min(size - len(names), len(others)))
     generator.shuffle(names)
     return names
+
+
+def generated_names(count: int = 2500) -> list[str]:
+    """People, firms and places. The first names, the countries and half the cities are real."""
+    from faker import Faker
+
+    fake, names = Faker("en_US"), {}
+    fake.seed_instance(0)
+    while len(names) < count:
+        people = fake.first_name(), fake.last_name(), fake.name(), fake.company()
+        names |= dict.fromkeys([*people, fake.city(), fake.location_on_land()[2], fake.country()])
+    return list(names)
 
 
 def joined(clips: Sequence[Clip], path: Path) -> Clip:
@@ -56,12 +88,15 @@ def word_error_rate(clips: Sequence[Clip], texts: Sequence[str]) -> float:
 
 def names_missed(clips: Sequence[Clip], texts: Sequence[str]) -> float:
     """The percentage of the clips' names that their transcripts do not hold whole."""
-    pairs = zip(clips, map(_normal, texts), strict=True)
-    missed = [
-        f" {_normal(name)} " not in f" {text} " for clip, text in pairs for name in clip.names
-    ]
-    return 100 * float(np.mean(missed))
+    counts = [count_names(c.text, text, c.names) for c, text in zip(clips, texts, strict=True)]
+    return 100 * sum(len(c.missed) for c in counts) / sum(len(c.said) for c in counts)
+
+
+def false_names(clips: Sequence[Clip], texts: Sequence[str], lists: Sequence[list[str]]) -> float:
+    """How many listed names the transcripts of 100 clips hold, and their sentences do not."""
+    cases = zip(clips, texts, lists, strict=True)
+    return 100 * sum(len(count_names(c.text, *rest).false) for c, *rest in cases) / len(clips)
 
 
 def _normal(text: str) -> str:
-    return " ".join(re.sub("'s?$", "", word) for word in scored_words(text))
+    return " ".join(name_words(text))

@@ -5,7 +5,6 @@ python -m recipes.han_table FOLDER, where FOLDER holds Unihan_Readings.txt and U
 
 import argparse
 import math
-import os
 from collections import defaultdict
 from pathlib import Path
 
@@ -31,8 +30,9 @@ def _character(code: str) -> str:
 
 def _stem(readings: list[str]) -> str:
     """The first reading without the ending that kana spell: TAKAI and TAKASA give TAKA."""
-    shared = (os.path.commonprefix([readings[0], other]) for other in readings[1:])
-    stems = [stem for stem in shared if len(stem) > 1 and stem[-1] in "AEIOU"]
+    prefixes = (readings[0][:size] for size in range(2, len(readings[0]) + 1))
+    shared = (p for p in prefixes if any(other.startswith(p) for other in readings[1:]))
+    stems = [stem for stem in shared if stem[-1] in "AEIOU"]
     return max(stems, key=len, default=readings[0])
 
 
@@ -53,7 +53,7 @@ def form_lines(path: Path) -> list[str]:
             frequencies[character] += frequency
     for traditional, codes in read_field(path, "kSimplifiedVariant").items():
         simplified = next((c for c in map(_character, codes) if c != traditional), "")
-        if _FIRST <= min(traditional, simplified) and max(traditional, simplified) <= _LAST:
+        if min(traditional, simplified) >= _FIRST and max(traditional, simplified) <= _LAST:
             forms[simplified].append(traditional)
     for character in forms:
         # Such as 里, which is a common traditional character too, and stays in names.

@@ -10,7 +10,14 @@ import numpy as np
 import soundfile
 
 from benchmarks.commands import empty_cache
-from benchmarks.common_voice import joined, list_for, names_missed, read_clips, word_error_rate
+from benchmarks.common_voice import (
+    joined,
+    list_for,
+    names_in,
+    names_missed,
+    read_clips,
+    word_error_rate,
+)
 from benchmarks.tables import print_head, print_row
 from benchmarks.whisper_speed.sides import Sides
 
@@ -76,7 +83,7 @@ class Comparison:
             print_row(f"`--runtime {runtime}`", f"{run.seconds:.1f}", f"{run.megabytes:.0f}")
 
     def _list(self, clip) -> list[str]:
-        return list_for(clip, self.all_clips, _NAMES)
+        return list_for(clip, [names_in(self.all_clips)], _NAMES - len(clip.names))
 
     def _race(self, title: str, sides: list[str], cases: list) -> None:
         with contextlib.ExitStack() as stack:

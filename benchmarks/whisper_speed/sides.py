@@ -35,13 +35,15 @@ class Sides:
         return tfbias_command("transcribe", audio, *settings, *flags)
 
     @contextlib.contextmanager
-    def running(self, side: str) -> Iterator[Callable[[Path, Sequence[str]], tuple[str, float]]]:
-        """Gives a function from a file and a list to the text and the seconds that it took."""
+    def running(self, side: str) -> Iterator[Callable[..., tuple[str, float]]]:
+        """Gives a function from a file, a list and settings to the text and its seconds."""
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         with subprocess.Popen(self._worker(side), **pipes) as worker:
 
-            def ask(audio: Path, names: Sequence[str]) -> tuple[str, float]:
-                print(json.dumps([str(audio), list(names)]), file=worker.stdin, flush=True)
+            def ask(audio: Path, names: Sequence[str], **settings: object) -> tuple[str, float]:
+                print(
+                    json.dumps([str(audio), list(names), settings]), file=worker.stdin, flush=True
+                )
                 return tuple(json.loads(worker.stdout.readline()))
 
             yield ask

@@ -1,6 +1,7 @@
 """One side of the comparison, in a process and an environment of its own.
 
-`SIDE MODEL` answers each line of JSON `[audio, names]` on standard input with `[text, seconds]`.
+`SIDE MODEL` answers each line of JSON `[audio, names, settings]` on standard input with
+`[text, seconds]`.
 `SIDE MODEL AUDIO NAME...` is a whole command.
 """
 
@@ -8,6 +9,8 @@ import json
 import os
 import sys
 import time
+
+_PROMPT_TOKENS = 200
 
 
 def tfbias_side(model):
@@ -22,10 +25,20 @@ def peer_side(model, batched=False):
 
     cores = len(os.sched_getaffinity(0))
     whisper = faster_whisper.WhisperModel(model, "cpu", compute_type="int8", cpu_threads=cores)
+    tokenizer = whisper.hf_tokenizer
     whisper = faster_whisper.BatchedInferencePipeline(whisper) if batched else whisper
 
-    def transcribe(audio, names):
-        segments, _ = whisper.transcribe(audio, "en", beam_size=5, hotwords=", ".join(names))
+    def transcribe(audio, names, language="en", separator=", ", said=None, **settings):
+        # It fails on a longer prompt, so names that were not `said` give way.
+        names = list(names)
+        while (
+            said is not None and len(tokenizer.encode(separator.join(names)).ids) > _PROMPT_TOKENS
+        ):
+            names.remove(next(name for name in names if name not in said))
+        hotwords = separator.join(names)
+        segments, _ = whisper.transcribe(
+            audio, language, beam_size=5, hotwords=hotwords, **settings
+        )
         return "".join(segment.text for segment in segments).strip()
 
     return transcribe
@@ -42,7 +55,8 @@ def main():
         return
     for line in sys.stdin:
         start = time.perf_counter()
-        text = transcribe(*json.loads(line))
+        audio, names, settings = json.loads(line)
+        text = transcribe(audio, names, **settings)
         print(json.dumps([text, time.perf_counter() - start]), flush=True)
 
 

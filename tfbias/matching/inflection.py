@@ -30,7 +30,7 @@ class Endings(NamedTuple):
 def heard_endings(
     spoken: SpokenText, listed: tuple[tf.Tensor, ...], heard: tuple[tf.Tensor, ...], inflects: Any
 ) -> Endings:
-    """`listed` and `heard` are the first and last words `[M]`. Where none was heard, all are equal."""
+    """`listed` and `heard` are the first and last words `[M]`. No ending is an empty span."""
     back = tf.range(INFLECTED_WORDS - 1, -1, -1)
     (first, last), (heard_first, heard_last) = (
         [tf.expand_dims(words, 1) for words in pair] for pair in (listed, heard)

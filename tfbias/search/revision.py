@@ -1,8 +1,8 @@
 """A second pass over an attention decoder's text, which puts listed phrases where they were said.
 
 A bonus in the beam must be large enough for a name that the model has never seen, and then names
-that it knows replace unrelated words. Here a phrase is tried only where the text sounds like it, and
-the model scores each such edit against the audio.
+that it knows replace unrelated words. Here a phrase is tried only where the text sounds like it,
+and the model scores each such edit against the audio.
 """
 
 import functools
