@@ -4,7 +4,8 @@ import tensorflow as tf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tfbias.audio.pauses import band_power, find_stretches
+from tfbias.audio.levels import band_power
+from tfbias.audio.pauses import find_stretches
 
 WINDOW, SECOND = 1500, 50
 _find = tf.function(lambda power: find_stretches(power, WINDOW), [tf.TensorSpec([None])])
@@ -41,8 +42,34 @@ def test_cuts_fall_in_pauses_and_long_silence_is_left_out():
     assert np.diff(spans).max() <= WINDOW
 
 
-def test_a_recording_that_fits_a_window_is_one_stretch():
-    assert stretches(talk([(200, 1100), (200, 0)])[0]) == [[0, WINDOW]]
+def test_a_recording_that_fits_a_window_is_cut_too():
+    spans = stretches(talk([(200, 60), (200, 800), (200, 0)])[0])
+    np.testing.assert_allclose(spans, [[0, 215], [245, 475], [1245, 1460]], atol=2)
+
+
+def test_a_last_word_stays_with_its_sentence():
+    assert len(stretches(talk([(200, 60), (20, 200)])[0])) == 1
+
+
+def test_a_click_is_no_sound_and_hides_no_quiet_word():
+    power, is_speech = talk([(0, 200), (20, 400)], noise=1e-4)
+    power[[170, 450]] = 1e6
+    [(start, end)] = stretches(power)
+    assert is_speech[start:end].sum() == 20 and end < 450
+
+
+def test_a_quiet_word_beside_loud_speech_is_kept():
+    power = np.r_[talk([(0, 100), (20, 20)], 1e-4)[0], talk([(200, 0)], 1e-7)[0] * 1e3]
+    assert stretches(power)[0][0] <= 100
+
+
+def test_more_is_kept_around_speech_that_noise_may_hide():
+    clear, noisy = (stretches(talk([(0, 200), (50, 200)], noise)[0]) for noise in (1e-3, 0.1))
+    assert np.diff(clear) < 2 * SECOND < np.diff(noisy)
+
+
+def test_a_word_that_was_cut_out_is_kept():
+    assert stretches(np.ones(12)) == [[0, 12]]
 
 
 def test_speech_without_a_pause_is_cut_at_the_limit():
@@ -50,9 +77,10 @@ def test_speech_without_a_pause_is_cut_at_the_limit():
     assert (np.diff(spans)[:-1] >= 88 * SECOND).all() and np.diff(spans).sum() == 200 * SECOND
 
 
+@pytest.mark.parametrize("seconds", [2, 40])
 @pytest.mark.parametrize("level", [0, 0.1])
-def test_a_long_hum_has_no_stretch(level):
-    hum = level * np.sin(np.arange(40 * 16000) * 2 * np.pi * 440 / 16000)
+def test_a_hum_has_no_stretch(level, seconds):
+    hum = level * np.sin(np.arange(seconds * 16000) * 2 * np.pi * 440 / 16000)
     assert stretches(band_power(np.float32(hum).reshape(-1, 320))) == []
 
 

@@ -80,7 +80,7 @@ def test_a_long_recording_keeps_its_order_and_times_on_any_cores(lite, monkeypat
 def test_a_recording_without_pauses_goes_on_from_window_to_window(lite, monkeypatch):
     from tfbias.models.whisper import stretches
 
-    monkeypatch.setattr(stretches, "_stretches", lambda _, audio: [[0, len(audio) // 320]])
+    monkeypatch.setattr(stretches, "_stretches", lambda _, audio: [[0, 0], [0, len(audio) // 320]])
     audio = np.concatenate([CALL, np.zeros(int(28.8 * SAMPLE_RATE) - len(CALL)), CALL])
     result = lite.transcribe(audio, NAMES)
     assert [match.text for match in result.matches] == ["Anika Petrakis", "Marisol"] * 2

@@ -18,6 +18,7 @@ import soxr
 from numpy.typing import ArrayLike, NDArray
 
 from tfbias.audio import containers
+from tfbias.audio.channels import Mixer
 from tfbias.errors import InputError
 
 SAMPLE_RATE = 16000
@@ -126,14 +127,13 @@ def _mix_and_resample(blocks: Iterable[NDArray[Any]], sample_rate: float, name: 
         raise InputError(
             f"{name} has sample_rate {sample_rate!r}. It must be a number of Hz, such as 16000."
         )
-    resampler = soxr.ResampleStream(sample_rate, SAMPLE_RATE, 1)
+    mix, resampler = Mixer(), soxr.ResampleStream(sample_rate, SAMPLE_RATE, 1)
     for block in blocks:
         if not np.abs(block).max() <= np.float32(_MAX_AMPLITUDE):
             raise InputError(
                 f"{name} has NaN, infinite or absurdly large samples. Fix the step that made it."
             )
-        channels = block.shape[1]
-        mono = block.astype(np.float32, copy=False) @ np.full(channels, 1 / channels, np.float32)
+        mono = mix(block.astype(np.float32, copy=False))
         yield mono if sample_rate == SAMPLE_RATE else resampler.resample_chunk(mono)
     yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 

@@ -27,11 +27,12 @@ def as_vtt(result: Hypothesis) -> str:
 
 
 def _cues(result: Hypothesis) -> Iterator[tuple[float, float, str]]:
-    """Lines that end at a pause or when they are full, but never inside a phrase."""
+    """Lines that end at a pause, or outside a phrase when they are full."""
     inside = {at for match in result.matches for at in range(match.span[0] + 1, match.span[1])}
     lines: list[list[Word]] = []
     for word in result.words:
-        if lines and (word.span[0] in inside or _fits(lines[-1], word)):
+        follows = bool(lines) and word.start - lines[-1][-1].end < _PAUSE_SECONDS
+        if follows and (word.span[0] in inside or _fits(lines[-1], word)):
             lines[-1].append(word)
         else:
             lines.append([word])
@@ -43,7 +44,6 @@ def _fits(line: list[Word], word: Word) -> bool:
     return (
         word.span[1] - line[0].span[0] <= _MOST_CHARACTERS
         and word.end - line[0].start <= _MOST_SECONDS
-        and word.start - line[-1].end < _PAUSE_SECONDS
     )
 
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfbias.audio.pauses import band_power
+from tfbias.audio.levels import band_power
 from tfbias.audio.recording import Recording, Waveform
 from tfbias.decoders.compiled_phrases import AnyPhrases, Searcher
 from tfbias.decoders.decoder import Decoder

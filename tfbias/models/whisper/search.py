@@ -4,6 +4,9 @@ A stretch without a pause may take several windows. A window's last seconds are 
 one, which starts a few words earlier and is made to read those words before it writes on. So the
 decoder itself finds where the text continues, and an error in the word times neither drops a word
 nor doubles one. The matcher's state is carried over.
+
+A window whose text skips some of its sound is parted there, and each part is heard anew.
+After that, or after a long window without text, the stretch is heard in short windows.
 """
 
 import functools
@@ -13,9 +16,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias.audio.pauses import band_power, find_stretches
+from tfbias.audio.levels import Levels, band_power, levels_of, raised
+from tfbias.audio.pauses import find_stretches
 from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.models.whisper.coverage import cut_at_skip, without_pauses
 from tfbias.models.whisper.model import Whisper
+from tfbias.models.whisper.silence import MOST_FRAMES_TO_RULE_OUT
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.models.whisper.window import WindowSearch
 from tfbias.options import frames_in
@@ -32,6 +38,11 @@ _LEAST_ADVANCE_SECONDS = 2.0
 _WORD_TAIL_SECONDS = 0.2
 
 _MOST_FORCED_TOKENS = 64
+_SHORT_WINDOW_FRAMES = 600
+# Windows that are heard in vain may add up to so many times their stretch, which bounds the cost.
+_MOST_REHEARINGS = 4
+# In fewer frames, the model often mistakes the language.
+_FRAMES_TO_TELL_LANGUAGE = 150
 
 
 class Progress(NamedTuple):
@@ -39,16 +50,22 @@ class Progress(NamedTuple):
 
     Attributes:
         frame: `[]`, where the next window starts; past the stretch when that is done.
+        size: `[]`, the most frames that it holds.
+        stop: `[]`, where the part ends that it lies in.
+        spare: `[]`, how many more frames may be heard in vain.
         committed: `[S]`, the tokens of the windows before the last. It begins with a -1.
         forced: `[]`, how many of the last of them the next window hears again.
         state: `[1, ...]`, the matcher's after them.
         score: `[]`, theirs.
-        language: `[]`, the token, or -1 until a window has held speech.
+        language: `[]`, the token, or -1 until a window has told it.
         endings: `[n, T]`, the n best hypotheses of the last window.
         ending_scores: `[n]`, theirs.
     """
 
     frame: tf.Tensor
+    size: tf.Tensor
+    stop: tf.Tensor
+    spare: tf.Tensor
     committed: Path
     forced: tf.Tensor
     state: Any
@@ -92,16 +109,29 @@ class WhisperSearch(Search):
             (new, gains, _), language = self.search_stretch(context, rows, language)
             new = Path(new.tokens, new.starts + start, new.ends + start)
             paths = self._continued(ops.pick(before, 0), new)
-            return index + 1, NBest(paths, scores[0] + gains), language
+            # The sample tells the language, and its text is left out.
+            paths = paths._replace(tokens=tf.where(index > 0, paths.tokens, -1))
+            return index + 1, NBest(paths, tf.where(index > 0, scores[0] + gains, scores)), language
 
         zeros = tf.zeros([self.beam.pruner.nbest, 1], tf.int32)
         nothing = NBest(Path(zeros - 1, zeros, zeros), self._window.only_silence())
         scalar, count = tf.TensorShape([]), tf.shape(stretches)[0]
-        start, shapes = (1, nothing, self.tokens.language), (scalar, open_shapes(nothing), scalar)
+        first = 1 - ops.as_int((stretches[0, 1] > 0) & (self.tokens.language < 0))
+        start = first, nothing, self.tokens.language
+        shapes = scalar, open_shapes(nothing), scalar
         return ops.loop(lambda at: (at[0] < count) & (length > 0), add, start, shapes)[1]
 
     def stretches(self, power: tf.Tensor) -> tf.Tensor:
-        return find_stretches(power, self.model.config.max_source_positions)
+        """A sample to detect the language in, and then each stretch: spans of frames `[1 + n, 2]`.
+
+        The sample is the first stretch that is long enough, or else the longest. It is empty if
+        that is the first of all.
+        """
+        spans = find_stretches(power, self.model.config.max_source_positions)
+        sizes = tf.minimum(spans[:, 1] - spans[:, 0], _FRAMES_TO_TELL_LANGUAGE)
+        sample = tf.argmax(sizes, output_type=tf.int32)
+        rows = ops.indices_of(spans)
+        return tf.gather(spans, tf.where((rows < 1) & (sample > 1), sample, rows))
 
     def search_stretch(
         self, context: Context, rows: tf.Tensor, language: tf.Tensor
@@ -111,6 +141,9 @@ class WhisperSearch(Search):
         zeros = tf.zeros([pruner.nbest, self.beam.max_tokens + 1], tf.int32)
         start = Progress(
             frame=tf.constant(0),
+            size=tf.constant(self.model.config.max_source_positions),
+            stop=tf.shape(rows)[0],
+            spare=_MOST_REHEARINGS * tf.shape(rows)[0],
             committed=Path(zero - 1, zero, zero),
             forced=tf.constant(0),
             state=pruner.start(context, 1).state,
@@ -119,7 +152,7 @@ class WhisperSearch(Search):
             endings=Path(zeros - 1, zeros, zeros),
             ending_scores=self._window.only_silence(),
         )
-        advance = functools.partial(self._advance, context, rows)
+        advance = functools.partial(self._advance, context, rows, levels_of(band_power(rows)))
         at = ops.loop(lambda at: at.frame < tf.shape(rows)[0], advance, start, start.shapes())
         paths = self._continued(at.committed, at.endings)
         return NBest(paths, at.score + at.ending_scores), at.language
@@ -133,32 +166,51 @@ class WhisperSearch(Search):
         shared = (tf.tile(tf.expand_dims(v, 0), [self.beam.pruner.nbest, 1]) for v in path)
         return Path(*(tf.concat(both, 1) for both in zip(shared, endings, strict=True)))
 
-    def _advance(self, context: Context, rows: tf.Tensor, at: Progress) -> Progress:
-        length = tf.shape(rows)[0]
-        frames = tf.minimum(length - at.frame, self.model.config.max_source_positions)
-        window = tf.gather(rows, at.frame + tf.range(frames))
+    def _advance(self, context: Context, rows: tf.Tensor, levels: Levels, at: Progress) -> Progress:
+        end = tf.minimum(at.stop, at.frame + at.size)
+        window = raised(tf.gather(rows, tf.range(at.frame, end)))
         heard = self._window.run(
             context, window, at.language, at.committed.tokens, at.forced, at.state
         )
-        # Two windows may disagree about a time, but times must not run backwards.
-        times = (tf.maximum(at.frame + values, at.committed.ends[-1]) for values in heard.paths[1:])
+        paths = Path(heard.paths.tokens, *(at.frame + times for times in heard.paths[1:]))
+
+        lookahead = frames_in(_LOOKAHEAD_SECONDS, self.model.frame_seconds)
+        edge = tf.where(end < at.stop, end - tf.minimum(lookahead, at.size // 5), end)
+        written = at.committed.ends[-1]
+        cut = cut_at_skip(ops.pick(paths, 0), levels, tf.maximum(at.frame, written), edge)
+        is_parted = (cut < edge) & (end - at.frame <= at.spare)
+        is_unheard = (paths.tokens[0, 0] < 0) & (end - at.frame > MOST_FRAMES_TO_RULE_OUT)
+        again = at._replace(
+            size=tf.minimum(at.size, _SHORT_WINDOW_FRAMES),
+            stop=tf.where(is_parted, cut, at.stop),
+            spare=at.spare - (end - at.frame),
+        )
+
+        def trimmed(path: Path) -> Path:
+            path = without_pauses(path, tf.gather(self._word_openers(), path.tokens + 1), levels)
+            # Two windows may disagree about a time, but times must not run backwards.
+            return Path(path.tokens, *(tf.maximum(times, written) for times in path[1:]))
+
         at = at._replace(
             language=heard.language,
-            endings=Path(heard.paths.tokens, *times),
+            endings=ops.map_rows(trimmed, paths),
             ending_scores=heard.scores,
         )
-        return self._commit(context, at, heard.running, length)
+        return tf.cond(
+            is_parted | is_unheard,
+            lambda: again,
+            lambda: self._commit(context, at, heard.running, edge, tf.shape(rows)[0]),
+        )
 
     def _commit(
-        self, context: Context, at: Progress, running: tf.Tensor, length: tf.Tensor
+        self, context: Context, at: Progress, running: tf.Tensor, edge: tf.Tensor, length: tf.Tensor
     ) -> Progress:
-        """Keeps what no later window will hear better, and chooses that window."""
-        size = self.model.config.max_source_positions
+        """Keeps the text up to the `edge`, which no later window will hear better, and moves on."""
         in_frames = functools.partial(frames_in, frame_seconds=self.model.frame_seconds)
-        lookahead, least_advance = in_frames(_LOOKAHEAD_SECONDS), in_frames(_LEAST_ADVANCE_SECONDS)
-        is_last, edge = at.frame + size >= length, at.frame + size - min(lookahead, size // 5)
+        least_advance, ends_part = in_frames(_LEAST_ADVANCE_SECONDS), edge >= at.stop
         best = Path(*(values[0] for values in at.endings))
-        kept = tf.reduce_sum(ops.as_int((best.tokens >= 0) & (best.ends <= edge) & ~is_last))
+        is_kept = (best.tokens >= 0) & ((best.ends <= edge) | ends_part) & (edge < length)
+        kept = tf.reduce_sum(ops.as_int(is_kept))
         committed = tf.nest.map_structure(
             lambda old, new: tf.concat([old, new], 0)[: tf.size(old) + kept], at.committed, best
         )
@@ -178,7 +230,7 @@ class WhisperSearch(Search):
         is_early = committed.starts <= end - in_frames(_CONTEXT_SECONDS)
         latest = tf.reduce_min(tf.where(may_open & is_early, behind, _MOST_FORCED_TOKENS))
         forced = tf.reduce_max(tf.where(may_open & (behind <= latest), behind, 0))
-        forced = tf.where(kept > 0, forced, 0)
+        forced = tf.where((kept > 0) & ~ends_part, forced, 0)
 
         # Without such a word, it opens after the text, or near the edge if there was none.
         has_text = (kept > 0) | (at.forced > 0)
@@ -186,7 +238,8 @@ class WhisperSearch(Search):
         afresh = tf.maximum(afresh, at.frame + least_advance)
         frame = tf.where(forced > 0, ops.take(committed.starts, behind[0] - forced), afresh)
         return at._replace(
-            frame=tf.where(is_last, length, tf.minimum(frame, edge)),
+            frame=tf.where(ends_part, edge, tf.minimum(frame, edge)),
+            stop=tf.where(ends_part, length, at.stop),
             committed=committed,
             forced=forced,
             state=state,

@@ -23,15 +23,17 @@ def search_recording(
 ) -> tuple[list[np.ndarray], np.ndarray]:
     """The tokens, starts and ends `[n, T]` of the n best, and their scores `[n]`.
 
-    The `language` is a token, or -1 to detect it in the first stretch with speech.
+    The `language` is a token, or -1 to detect it.
     """
-    spans, spoken = _stretches(steps, waveform), np.int32(language)
+    (sample, *spans), spoken = _stretches(steps, waveform), np.int32(language)
 
     def search(steps: Steps, span: list[int]) -> list[Any]:
         return steps("search", compiled, np.float32(boost), _rows(waveform, *span), spoken)
 
     def searched() -> Iterator[list[Any]]:
         nonlocal spoken
+        if spoken < 0 and sample[1] > 0:
+            spoken = search(steps, sample)[-1]
         done = 0
         while spoken < 0 and done < len(spans):
             outputs = search(steps, spans[done])
@@ -54,12 +56,13 @@ def search_recording(
 
 
 def _stretches(steps: Steps, waveform: Waveform) -> list[list[int]]:
+    """As `WhisperSearch.stretches` gives them."""
     frames = -(-len(waveform) // FRAME_SAMPLES)
     if not frames:
-        return []
+        return [[0, 0]]
     blocks = itertools.pairwise([*range(0, frames, _BLOCK_FRAMES), frames])
     power = np.concatenate([steps("power", _rows(waveform, *block))[0] for block in blocks])
-    return steps("stretches", power)[0][1:].tolist()
+    return steps("stretches", power)[0].tolist()
 
 
 def _rows(waveform: Waveform, start: int, end: int) -> np.ndarray:

@@ -11,6 +11,7 @@ from tfbias.models.whisper.layers import Audio, Decoded, KVCache, attention_weig
 from tfbias.models.whisper.loops import without_loops
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.second_pass import SecondPass
+from tfbias.models.whisper.silence import Presence
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
 from tfbias.search.attention import AttentionSearch, InitialState, NBestTokens, TreeCache
@@ -22,10 +23,8 @@ from tfbias.search.token_times import first_frames
 # Twice what the scripts that take the most tokens need in fast speech.
 _TOKENS_A_SECOND = 40
 _SPARE_TOKENS = 24
-# Above this probability of no speech, a window is decoded without the list, and its text is
-# dropped unless the tokens average a log-probability above the second number.
-_NO_SPEECH = 0.6
-_SURE_OF_TEXT = -1.0
+# A word or a cough does not settle the language of all that follows.
+_TOKENS_TO_TELL_LANGUAGE = 5
 
 
 class Heard(NamedTuple):
@@ -34,7 +33,7 @@ class Heard(NamedTuple):
     paths: Path  # [n, T]
     scores: tf.Tensor  # [n]
     running: tf.Tensor  # [T], the best one's score after each token
-    language: tf.Tensor  # [], the token, or -1 if it is unknown and nobody speaks
+    language: tf.Tensor  # [], the token, or -1 if it is still unknown
 
 
 class _Pool(NamedTuple):
@@ -49,7 +48,7 @@ class _Opening(NamedTuple):
 
     pool: _Pool
     language: tf.Tensor
-    no_speech: tf.Tensor  # [], a probability
+    presence: Presence
     is_settled: tf.Tensor  # [], whether `pool` was read in this language
 
 
@@ -83,18 +82,22 @@ class WindowSearch:
             return tf.gather(given, position + skipped * ops.as_int(position >= self._prompt_size))
 
         opening = self._open(audio, given_in, language)
-        given, is_no_speech = given_in(opening.language), opening.no_speech > _NO_SPEECH
-        heeded = context._replace(boost=tf.where(is_no_speech, 0.0, context.boost))
-        nbest = self._read(heeded, audio, opening.pool, given, state, frames)
+        given, presence = given_in(opening.language), opening.presence
+        heeded = context._replace(boost=tf.where(presence.is_in_doubt, 0.0, context.boost))
+        spoken = tf.where(presence.rules_out(frames), 0, frames)
+        nbest = self._read(heeded, audio, opening.pool, given, state, spoken)
 
-        is_unsure = nbest.scores[0] < _SURE_OF_TEXT * ops.as_float(_count(nbest.tokens[0]) + 1)
-        is_silent = is_no_speech & (is_unsure | nbest.is_cut_off)
+        count = _count(nbest.tokens[0])
+        average = nbest.scores[0] / ops.as_float(count + 1)
+        is_silent = presence.rejects(nbest.running[0, 0], average, nbest.is_cut_off)
+        is_silent |= spoken < 1
         paths = ops.map_rows(
             lambda text: self._timed(audio, nbest.cache, tf.size(given), frames, *text),
             (tf.where(is_silent, -1, nbest.tokens), nbest.cells),
         )
         scores = tf.where(is_silent, self.only_silence(), nbest.scores)
-        language = tf.where(is_no_speech, language, opening.language)
+        is_telling = ~presence.is_in_doubt & (count >= _TOKENS_TO_TELL_LANGUAGE)
+        language = tf.where(is_telling, opening.language, language)
         heard = Heard(paths, scores, nbest.running[0], language)
         if not self.revises:
             return heard
@@ -122,17 +125,21 @@ class WindowSearch:
             # No text can come first, so only the control tokens are scored.
             logits = decoder.logits(decoded.hidden[:1], rows=slice(tokens.end, None))
             shares = tf.nn.softmax(logits)[0]
-            likeliest = tf.argmax(tf.gather(shares, languages - tokens.end), output_type=tf.int32)
+            among = tf.nn.softmax(tf.gather(logits, languages - tokens.end, axis=1))[0]
+            likeliest = tf.argmax(among, output_type=tf.int32)
             language = tf.where(known < 0, tf.gather(languages, likeliest), known)
-            no_speech = shares[tokens.no_speech - tokens.end]
-            return _Opening(self._pool_of(decoded), language, no_speech, language == at.language)
+            presence = Presence(shares[tokens.no_speech - tokens.end], tf.reduce_max(among))
+            return _Opening(self._pool_of(decoded), language, presence, language == at.language)
 
         config = self.model.config
         size = config.d_model // config.decoder_attention_heads
         layer = KVCache(*[tf.zeros([config.decoder_attention_heads, 1, size])] * 2)
         unread = _Pool((layer,) * len(audio.layers), tf.zeros([len(self._heads), 1, size]))
-        start = _Opening(unread, tf.where(known < 0, languages[0], known), 0.0, False)
-        shapes = _Opening(TreeCache.pool_shapes(unread), *[tf.TensorShape([])] * 3)
+        start = _Opening(
+            unread, tf.where(known < 0, languages[0], known), Presence(0.0, 0.0), False
+        )
+        scalar = tf.TensorShape([])
+        shapes = _Opening(TreeCache.pool_shapes(unread), scalar, Presence(scalar, scalar), scalar)
         return ops.loop(lambda at: ~at.is_settled, attempt, start, shapes)
 
     def _read(
@@ -156,6 +163,7 @@ class WindowSearch:
         room = self.model.config.max_target_positions - tf.size(given)
         seconds = self.model.frame_seconds * ops.as_float(frames)
         limit = tf.minimum(room, _SPARE_TOKENS + ops.as_int(_TOKENS_A_SECOND * seconds))
+        limit = tf.where(frames > 0, limit, 0)
         read = tf.size(given) - 1
         cache = TreeCache((tf.zeros([1, read]), read[None]), pool)
         initial = InitialState(cache, given[-1], state, limit)

@@ -1,0 +1,97 @@
+"""Tells sound from what has no level of its own above its surroundings: silence, hum or hiss.
+
+Only differences of level count, so quiet speech is found like loud speech.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import tensorflow as tf
+
+from tfbias.audio.reading import FRAME_SAMPLES
+from tfbias.runtime import ops
+
+# In frames of 20 ms, to each side.
+REACH = 50  # of the loudest and quietest level nearby
+_SMOOTHING = 2
+_CLICK = 3  # A peak that is narrower, once smoothed, is no syllable.
+_HIDDEN = 35  # Noise may hide so much of the speech around a peak.
+
+_BINS = np.arange(4, 68, 2)  # 200 to 3,300 Hz
+_ABOVE_QUIETEST_DB, _SOUND_BELOW_LOUDEST_DB, _AUDIBLE_BELOW_LOUDEST_DB = 3.0, 25.0, 40.0
+_CLEAR_OF_NOISE_DB = 20.0
+_LEAST_POWER = 1e-10
+_LEAST_PEAK, _MOST_GAIN = 0.1, 1e4
+
+FAR = 1 << 28  # A frame after any recording.
+
+
+class Levels(NamedTuple):
+    """What T frames hold."""
+
+    decibels: tf.Tensor  # [T]
+    is_sound: tf.Tensor  # [T]
+    is_audible: tf.Tensor  # [T], sound, or what may be fainter speech beside it
+
+    def quietest(self, first: tf.Tensor, last: tf.Tensor) -> tf.Tensor:
+        """The quietest frame `[]` from `first` to `last`, or `first` if that is later."""
+        frames = tf.range(first, tf.maximum(first, last) + 1)
+        return first + tf.argmin(ops.take(self.decibels, frames), output_type=tf.int32)
+
+
+def band_power(frames: tf.Tensor) -> tf.Tensor:
+    """The power `[T]` in the band of speech, of 16 kHz samples in rows `[T, 320]`."""
+    turn = 2 * np.pi * np.arange(FRAME_SAMPLES)[:, None] / FRAME_SAMPLES
+    basis = np.sin(turn / 2) ** 2 * np.hstack([np.cos(turn * _BINS), np.sin(turn * _BINS)])
+    return tf.reduce_sum(tf.square(tf.matmul(frames, basis.astype(np.float32))), 1)
+
+
+def levels_of(power: tf.Tensor) -> Levels:
+    """From the `band_power` `[T]`, T > 0."""
+    smoothed = _pooled(tf.nn.avg_pool2d, power, _SMOOTHING)
+    decibels = 10 / np.log(10) * tf.math.log(smoothed + _LEAST_POWER)
+    held = most_nearby(-most_nearby(-decibels, _CLICK), _CLICK)
+    loudest, quietest = most_nearby(held, REACH), -most_nearby(-decibels, REACH)
+    stands_out = held > quietest + _ABOVE_QUIETEST_DB
+    # A word that was cut out has no surroundings.
+    stands_out |= (tf.size(power) <= REACH) & (smoothed > _LEAST_POWER)
+    is_sound = stands_out & (held > loudest - _SOUND_BELOW_LOUDEST_DB)
+    is_audible = stands_out & (held > loudest - _AUDIBLE_BELOW_LOUDEST_DB)
+    is_in_noise = is_sound & (loudest < quietest + _CLEAR_OF_NOISE_DB)
+    is_audible |= most_nearby(ops.as_float(is_in_noise), _HIDDEN) > 0
+    return Levels(decibels, is_sound, is_audible)
+
+
+def raised(samples: tf.Tensor) -> tf.Tensor:
+    """Faint `samples` `[...]` at a usual level, since a model may take them for silence."""
+    peak = tf.maximum(tf.reduce_max(tf.abs(samples)), _LEAST_PEAK / _MOST_GAIN)
+    return samples * tf.maximum(_LEAST_PEAK / peak, 1.0)
+
+
+def most_nearby(values: tf.Tensor, reach: int) -> tf.Tensor:
+    """The largest of float `values` `[T]` within `reach` of each."""
+    return _pooled(tf.nn.max_pool2d, values, reach)
+
+
+def _pooled(pool: Any, values: tf.Tensor, reach: int) -> tf.Tensor:
+    return tf.reshape(pool(tf.reshape(values, [1, -1, 1, 1]), (2 * reach + 1, 1), 1, "SAME"), [-1])
+
+
+class Marks(NamedTuple):
+    """Some of T frames, to count and to find."""
+
+    before: tf.Tensor  # [T + 1], how many lie before each frame
+    frames: tf.Tensor  # [T + 1], they in order, and then `FAR`
+
+    @classmethod
+    def of(cls, is_marked: tf.Tensor) -> "Marks":
+        before = ops.cumsum(ops.joined([0], ops.as_int(is_marked)))
+        offsets = ops.indices_of(is_marked) - FAR
+        return cls(before, FAR + ops.place(offsets, before[:-1], is_marked, tf.size(before)))
+
+    def count(self, start: Any, end: Any) -> tf.Tensor:
+        return ops.take(self.before, end) - ops.take(self.before, start)
+
+    def next(self, frame: Any, skipped: Any = 0) -> tf.Tensor:
+        """The first from `frame` on, after so many `skipped`; `FAR` if there is none."""
+        return ops.take(self.frames, ops.take(self.before, frame) + skipped)
