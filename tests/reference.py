@@ -50,6 +50,31 @@ def whole_word_matches(text, phrases):
     return found
 
 
+def shown(words, phrases, ordinary, abbreviations):
+    """Pairs of a word and the mark after it as text, with unpunctuated `phrases` in brackets."""
+
+    def fits(phrase):
+        span = words[: len(phrase.split())]
+        if [word.lower() for word, _ in span] != phrase.lower().split():
+            return False
+        if len(span) == 1 and phrase.lower() in ordinary:
+            return sum(map(str.isupper, span[0][0])) >= sum(map(str.isupper, phrase))
+        return not any(
+            mark == "?" or (mark == "." and word.lower() not in abbreviations)
+            for word, mark in span[:-1]
+        )
+
+    firsts, parts = {phrase.lower(): phrase for phrase in reversed(phrases)}.values(), []
+    while words:
+        phrase = max(filter(fits, firsts), key=len, default="")
+        size = len(phrase.split()) or 1
+        span, words = words[:size], words[size:]
+        written = " ".join(word for word, _ in span)
+        text = f"[{written if phrase.islower() else phrase}]" if phrase else written
+        parts.append(text + span[-1][1])
+    return " ".join(parts)
+
+
 def whole_word_bonus(text, weights, strength):
     """What a finished text earns under the default rules, for `{phrase: weight}`."""
     listed = max(1, sum(weight > 0 for weight in weights.values()))
@@ -62,6 +87,18 @@ def whole_word_bonus(text, weights, strength):
         return weights[phrase] * max(alone - dilution, strength.floor_per_letter * size)
 
     return sum(map(reward, whole_word_matches(text, weights)))
+
+
+def bonus_with_endings(text, rewards):
+    """What a text earns for `{word: reward}`, none of which begins another."""
+
+    def earned(word, stem):
+        endings = ["es", "es'", "'", "'s"] + ([] if stem.endswith("s") else ["s", "s'"])
+        if any(word == stem + ending for ending in endings):
+            return max(0.75 * rewards[stem], rewards[stem] - 3)
+        return rewards[stem] * (word == stem)
+
+    return sum(earned(word, stem) for word in text.split() for stem in rewards)
 
 
 def ordinary_bonus(text, frequencies):

@@ -10,6 +10,7 @@ from benchmarks.side_by_side.decoders import OURS, Decoders, labels_of
 from benchmarks.side_by_side.lists import KINDS
 from benchmarks.side_by_side.race import decode_all, print_table
 from tfbias.evaluation.alignment import align
+from tfbias.matching.known_words import need_of
 from tfbias.matching.ordinary_words import frequent_words, word_bonus
 from tfbias.matching.trie import StrongTrieMatcher
 
@@ -52,7 +53,12 @@ class _Scorer:
     def _bonus(self, word: str, listed: set[str]) -> float:
         bonus = word_bonus(len(word), self.frequencies[word]) if word in self.frequencies else 0.0
         if word in listed:
-            bonus += float(StrongTrieMatcher.strength.of(float(len(word)), 1 / len(listed)))
+            alone, diluted = (
+                float(StrongTrieMatcher.strength.of(float(len(word)), share))
+                for share in (1.0, 1 / len(listed))
+            )
+            need = need_of(self.frequencies[word]) if word in self.frequencies else 1.0
+            bonus += min(diluted, need * alone)
         return bonus
 
 

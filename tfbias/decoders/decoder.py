@@ -67,7 +67,8 @@ class Decoder:
         self.vocabulary = vocabulary
         self.options = Options.from_keywords(**options)
         self._words = self._ordinary_words(self.options.ordinary_words)
-        self._matcher = _matcher_for(self._printed_vocabulary(), self.options.matcher, self._words)
+        language = None if self._words is None else self.options.ordinary_words
+        self._matcher = _matcher_for(self._printed_vocabulary(), self.options.matcher, language)
         self._calls = _calls_of(self._decoder_graph())
 
     def compile(self, phrases: AnyPhrases) -> CompiledPhrases:
@@ -212,12 +213,13 @@ def _a_list_each(phrases: Any, count: int) -> list[Any]:
     return lists
 
 
-def _matcher_for(vocabulary: Vocabulary, matcher: str | Matcher, words: Any) -> Matcher:
+def _matcher_for(vocabulary: Vocabulary, matcher: str | Matcher, language: str | None) -> Matcher:
+    """The `language` is that of the search's ordinary words, if it has any."""
     if isinstance(matcher, str):
-        trie = TrieMatcher if words is None else StrongTrieMatcher
-        kind = trie if matcher == "trie" else KMPMatcher
-        known = _MATCHERS.get((vocabulary, kind))
-        return known or _MATCHERS.setdefault((vocabulary, kind), kind(vocabulary))
+        key: tuple[Any, ...] = (TrieMatcher if matcher == "trie" else KMPMatcher, vocabulary)
+        if matcher == "trie" and language is not None:
+            key = (StrongTrieMatcher, vocabulary, language)
+        return _MATCHERS.get(key) or _MATCHERS.setdefault(key, key[0](*key[1:]))
     if getattr(matcher, "vocabulary", None) != vocabulary:
         raise InputError("matcher was made for another vocabulary; make it with this one")
     return matcher

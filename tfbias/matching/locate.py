@@ -6,9 +6,13 @@ import tensorflow as tf
 
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.prefix_tree import ROOT
+from tfbias.matching.writing import Writing, WrittenText
 from tfbias.runtime import ops
-from tfbias.text.alphabet import BOUNDARY, FOREIGN, Alphabet
-from tfbias.text.spelling import SPACE, spell_text
+from tfbias.text.alphabet import BOUNDARY, FOREIGN
+from tfbias.text.characters import END, FULL_STOP, MARK, characters_at, characters_before
+from tfbias.text.spelling import spell_text
+
+_LONGEST_MARK_RUN = 3  # "..." or "?!"
 
 
 class Located(NamedTuple):
@@ -36,24 +40,30 @@ class _Walk(NamedTuple):
     reach: tf.Tensor  # [S], the symbols walked
 
 
-def locate(alphabet: Alphabet, index: PhraseIndex, text: tf.Tensor) -> Located:
+def locate(writing: Writing, index: PhraseIndex, text: tf.Tensor) -> Located:
     """The whole-word matches, leftmost and then longest first, in int32 bytes `[N]` that end in 0.
 
-    A possessive 's may follow a match. Phrases of negative weight are left out.
+    A possessive 's, or a bare apostrophe after an s, may follow a match. Phrases of negative weight
+    are left out, and so is what the model's own capitals and punctuation speak against.
     """
+    alphabet = writing.alphabet
     spelled = spell_text(alphabet, text)
     symbols, tree = spelled.symbols, index.tree
     position = ops.indices_of(symbols)
     apostrophe, s = (tf.equal(symbols, alphabet.symbol_of_byte[ord(c)]) for c in "'s")
-    apostrophe &= symbols > FOREIGN
-    possessive = apostrophe & (ops.shifted(ops.as_int(s & (symbols > FOREIGN)), -1) > 0)
-    possessive = ops.as_int(possessive & tf.equal(ops.shifted(symbols, -2), BOUNDARY))
+    apostrophe, s = apostrophe & (symbols > FOREIGN), ops.as_int(s & (symbols > FOREIGN))
+    before_s = (ops.shifted(s, -1) > 0) & tf.equal(ops.shifted(symbols, -2), BOUNDARY)
+    after_s = (ops.shifted(s, 1) > 0) & tf.equal(ops.shifted(symbols, -1), BOUNDARY)
+    possessive = ops.as_int(apostrophe & (before_s | after_s))
+    written = WrittenText(writing, text, spelled, possessive)
+    starts_word = written.starts_word
 
     def descend(at: _Walk) -> _Walk:
         node = tf.where(at.alive, tree.child(at.node, ops.take(symbols, position + at.depth)), ROOT)
         owns = at.alive & (ops.take(possessive, position + at.depth) > 0)
         closed = tf.where(owns, tree.child(at.node, BOUNDARY), node)
         alive, line = node > ROOT, tf.gather(tree.phrase_at, closed)
+        line = written.within_sentences(index, line, at.depth)
         return _Walk(
             depth=at.depth + 1,
             node=node,
@@ -64,10 +74,10 @@ def locate(alphabet: Alphabet, index: PhraseIndex, text: tf.Tensor) -> Located:
         )
 
     zeros = tf.zeros_like(symbols)
-    starts_word = (symbols > BOUNDARY) & tf.equal(ops.shifted(symbols, 1), BOUNDARY)
     start = _Walk(0, zeros, starts_word, zeros - 1, zeros, zeros)
     walk = ops.loop(lambda at: tf.reduce_any(at.alive), descend, start)
-    is_match = _without_overlaps(walk.length) & (ops.take(index.phrases.weights, walk.line) >= 0)
+    lengths = tf.where(written.is_ordinary(index, walk.line, walk.length), 0, walk.length)
+    is_match = _without_overlaps(lengths) & (ops.take(index.phrases.weights, walk.line) >= 0)
 
     # Back from symbols to bytes. A character's silent bytes and dropped accents belong to it.
     byte, size = ops.indices_of(text), ops.size_of(text)
@@ -87,30 +97,37 @@ def locate(alphabet: Alphabet, index: PhraseIndex, text: tf.Tensor) -> Located:
         ends=tf.gather(ends, spelled.position_of_byte),
         undecided_from=tf.reduce_min(tf.where(is_undecided, byte_at, size)),
     )
-    is_mark = tf.equal(spelled.symbol_of_byte, BOUNDARY) & (text > SPACE) & (text < 0x80)
-    return _with_typed_marks(index, found, tf.where(is_mark, text, -1))
+    return _with_typed_marks(index, found, text) if writing.has_marks else found
 
 
-def _with_typed_marks(index: PhraseIndex, found: Located, marks: tf.Tensor) -> Located:
-    """Lets "Yahoo!" and ".NET" take in the same mark of the text, so that it is not doubled.
-
-    `marks` `[N]` holds the text's ASCII punctuation, and -1 elsewhere.
-    """
+def _with_typed_marks(index: PhraseIndex, found: Located, text: tf.Tensor) -> Located:
+    """Lets "Yahoo!" and ".NET" take in the marks of `text` `[N]` that would double their own."""
     opens, shown = found.lines >= 0, ops.take(index.phrases.shown_as, found.lines)
-    first = tf.gather(index.lines.first_bytes, shown)
-    last = first + tf.gather(index.lines.byte_counts, shown) - 1
-    first, last = (ops.as_int(ops.take(index.phrases.text, at)) for at in (first, last))
-    ends = found.ends + ops.as_int(opens & tf.equal(ops.take(marks, found.ends), last))
+    begin = tf.gather(index.lines.first_bytes, shown)
+    first = characters_at(index.phrases.text, begin)
+    last = characters_before(index.phrases.text, begin + tf.gather(index.lines.byte_counts, shown))
+
+    def take_in(at: tuple[Any, Any]) -> tuple[Any, Any]:
+        count, ends = at
+        mark = characters_at(text, ends)
+        is_same = tf.equal(mark.code_points, last.code_points) & (last.kinds >= MARK) & (count < 1)
+        # "Yahoo!" ends a sentence by itself, but a question that ends in "Inc." needs its mark.
+        ends_too = tf.equal(last.kinds, END) & (mark.kinds >= FULL_STOP)
+        return count + 1, ends + mark.widths * ops.as_int(opens & (is_same | ends_too))
+
+    ends = ops.loop(lambda at: at[0] < _LONGEST_MARK_RUN, take_in, (0, found.ends))[1]
 
     # A mark that an earlier match has taken stays with it.
-    taken = ops.place(tf.ones_like(ends), ends, opens, ops.size_of(ends)) > 0
-    moves = opens & ~taken & tf.equal(ops.shifted(marks, 1, -1), first)
-    arrives = ops.shifted(ops.as_int(moves), -1) > 0
-    may_move = ops.as_int(ops.take(marks, found.undecided_from - 1) >= 0)
+    byte, size = ops.indices_of(text), ops.size_of(text)
+    taken = ops.place(tf.ones_like(ends), ends, opens, size) > 0
+    mark = characters_before(text, byte)
+    mark_widths = tf.where(mark.kinds >= MARK, mark.widths, 0)
+    moves = ~taken & tf.equal(mark.code_points, first.code_points)
+    target = byte - tf.where(moves, mark_widths, 0)
     return Located(
-        lines=tf.where(arrives, ops.shifted(found.lines, -1), tf.where(moves, -1, found.lines)),
-        ends=tf.where(arrives, ops.shifted(ends, -1), ends),
-        undecided_from=tf.maximum(found.undecided_from - may_move, 0),
+        lines=ops.place(found.lines + 1, target, opens, size) - 1,
+        ends=ops.place(ends, target, opens, size),
+        undecided_from=found.undecided_from - ops.take(mark_widths, found.undecided_from),
     )
 
 

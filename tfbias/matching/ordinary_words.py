@@ -10,13 +10,14 @@ import tensorflow as tf
 from tfbias.errors import InputError
 from tfbias.matching.hash_table import LARGEST_VALUE, HashTable
 from tfbias.runtime import ops
-from tfbias.text.alphabet import BOUNDARY, NOTHING, Alphabet, alphabet_of
+from tfbias.text.alphabet import BOUNDARY, FOREIGN, NOTHING, Alphabet, alphabet_of
 from tfbias.text.vocabulary import Vocabulary
 
 _WORD_COUNT = 60_000
 # A word of L letters and frequency f earns `_BASE + _PER_LETTER * L + _PER_LOG_FREQUENCY * ln f`.
 _BASE, _PER_LETTER, _PER_LOG_FREQUENCY = 0.44, 0.96, 0.27
 _NATS_A_LEVEL = 0.25
+_SHORT_WORD_CENTIBELS = 370  # A frequency of 1 in 5,000. "dr", "tv" and "uk" come soon after.
 _HASH_BASE = 0x01000193
 _ENGLISH_LETTERS = {character.encode() for character in "abcdefghijklmnopqrstuvwxyz' "}
 
@@ -29,9 +30,15 @@ class OpenWord(NamedTuple):
 
 
 class OrdinaryWords:
-    """Pays for each word as it ends."""
+    """Pays for each word as it ends.
 
-    def __init__(self, alphabet: Alphabet, frequencies: dict[str, float]) -> None:
+    With `has_clitics`, an apostrophe belongs to the word before it, as in English. One that opens a
+    word then costs the most that a word earns, so that cutting "they's" in two never pays.
+    """
+
+    def __init__(
+        self, alphabet: Alphabet, frequencies: dict[str, float], has_clitics: bool = False
+    ) -> None:
         self._table = _table_of(alphabet, frequencies)
         symbols = alphabet.token_symbols
         boundaries = (symbols == BOUNDARY).cumsum(1)
@@ -42,6 +49,12 @@ class OrdinaryWords:
         self._factor = _hashes(np.minimum(head, 0), start=1)
         self._head, self._tail = _hashes(head), _hashes(tail)
         self._ends_with_letters = bool(self._head[self._ends > 0].any())
+        apostrophe = alphabet.symbol_of_byte[ord("'")]
+        cost = np.float32(_NATS_A_LEVEL * LARGEST_VALUE * (has_clitics and apostrophe > FOREIGN))
+        first_of_tail = tail[np.arange(len(tail)), (tail > BOUNDARY).argmax(1)] * self._ends
+        self._head_cost, self._tail_cost = (
+            cost * (s == apostrophe) for s in (head[:, 0], first_of_tail)
+        )
 
     def start(self, shape: Any) -> OpenWord:
         return OpenWord(tf.zeros(shape, tf.int32), tf.zeros(shape, tf.int32))
@@ -59,6 +72,10 @@ class OrdinaryWords:
         opened = OpenWord(tail, tf.where(tf.equal(tail, 0), 0, heard))
         # In most vocabularies one lookup serves all tokens of a hypothesis.
         bonus = tf.where(ends, self.finalize(longer if self._ends_with_letters else word), 0.0)
+        if self._head_cost.any():
+            bonus -= tf.where(tf.equal(word.digest, 0), tf.gather(self._head_cost, tokens), 0.0)
+        if self._tail_cost.any():
+            bonus -= tf.gather(self._tail_cost, tokens)
         return bonus, OpenWord(
             *(tf.where(ends, *pair) for pair in zip(opened, longer, strict=True))
         )
@@ -81,7 +98,7 @@ def is_english_alphabet(vocabulary: Vocabulary) -> bool:
 
 @functools.lru_cache(maxsize=8)
 def ordinary_words_of(vocabulary: Vocabulary, language: str) -> OrdinaryWords:
-    return OrdinaryWords(alphabet_of(vocabulary), frequent_words(language))
+    return OrdinaryWords(alphabet_of(vocabulary), frequent_words(language), language == "en")
 
 
 def frequent_words(language: str) -> dict[str, float]:
@@ -104,14 +121,18 @@ def frequent_words(language: str) -> dict[str, float]:
     return words
 
 
+@functools.cache
+def commonest_short_words() -> tuple[str, ...]:
+    """The English words of two or three letters that are too common to be names or initials."""
+    import wordfreq
+
+    by_centibels = wordfreq.get_frequency_list("en", "small")[:_SHORT_WORD_CENTIBELS]
+    return tuple(w for words in by_centibels for w in words if w.isalpha() and 2 <= len(w) <= 3)
+
+
 def _table_of(alphabet: Alphabet, frequencies: dict[str, float]) -> HashTable:
-    characters = set("".join(frequencies))
-    spelling = {ord(c): "?" if (s := alphabet.respell(c)) is None else s for c in characters}
-    words = np.array("\n".join(frequencies).translate(spelling).encode().split(b"\n"))
-    text = words.view(np.uint8).reshape(len(words), -1)
-    symbols = np.where(text == 0, NOTHING, alphabet.symbol_of_byte[text])
-    is_word = (text != ord("?")).all(1) & (symbols != BOUNDARY).all(1) & (text[:, 0] > 0)
-    letters = np.where(text == 0, 0, alphabet.letters[symbols]).sum(1)
+    symbols, is_word = alphabet.spell_words(list(frequencies))
+    letters = np.where(symbols == NOTHING, 0, alphabet.letters[symbols]).sum(1)
     levels = word_bonus(letters, np.array(list(frequencies.values()))) / _NATS_A_LEVEL
     return HashTable(np.append(0, _hashes(symbols[is_word])), np.append(0, levels[is_word]))
 

@@ -6,6 +6,8 @@ import keras
 import tensorflow as tf
 
 from tfbias.matching.automaton import Automaton, link_failures
+from tfbias.matching.endings import advance_with_endings
+from tfbias.matching.known_words import KnownWords, known_words_of
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.prefix_tree import ROOT
@@ -53,9 +55,11 @@ class TrieMatcher(Matcher):
     def _tables(self, index: PhraseIndex) -> TrieTables:
         if self.paper_delta is not None:
             return _paper_tables(self.alphabet, index, self.paper_delta)
-        return TrieTables(
-            _whole_words(self.alphabet, index, self.strength), tf.zeros([1], tf.int32)
-        )
+        automaton = _whole_words(self.alphabet, index, self.strength, self._known_words())
+        return TrieTables(automaton, tf.zeros([1], tf.int32))
+
+    def _known_words(self) -> KnownWords | None:
+        return None
 
     def _start(self, tables: TrieTables, shape: Any) -> tf.Tensor:
         return tf.zeros(shape, tf.int32)
@@ -75,9 +79,27 @@ class TrieMatcher(Matcher):
 
 
 class StrongTrieMatcher(TrieMatcher):
-    """For a search in which ordinary words earn a bonus too, which a phrase has to outweigh."""
+    """For a search in which the ordinary words of a `language` earn a bonus too.
+
+    A phrase has to outweigh them. But one that is itself a common word needs little help, since the
+    model knows it. The language is no part of the config: any tables serve under any language.
+    """
 
     strength = Strength(lead=2.0, per_letter=3.0, knee=15.5, per_late_letter=1.4)
+
+    def __init__(self, vocabulary: Vocabulary, language: str = "en", **kwargs: Any) -> None:
+        super().__init__(vocabulary, **kwargs)
+        self.language = language
+
+    def _known_words(self) -> KnownWords:
+        return known_words_of(self.vocabulary, self.language)
+
+    def _advance(
+        self, tables: TrieTables, state: tf.Tensor, symbols: tf.Tensor
+    ) -> tuple[tf.Tensor, tf.Tensor]:
+        if self.language != "en":
+            return super()._advance(tables, state, symbols)
+        return advance_with_endings(self.alphabet, tables.automaton, state, symbols)
 
 
 class _Prefixes(NamedTuple):
@@ -87,7 +109,6 @@ class _Prefixes(NamedTuple):
     offset: tf.Tensor  # of the position in it
     inside: tf.Tensor  # False in skipped lines and padding
     letters: tf.Tensor  # without the closing boundary
-    best_weight: tf.Tensor  # at a node: of all the phrases below it, and at least 0
 
 
 def _prefixes(alphabet: Alphabet, index: PhraseIndex) -> _Prefixes:
@@ -96,18 +117,31 @@ def _prefixes(alphabet: Alphabet, index: PhraseIndex) -> _Prefixes:
     line = tf.maximum(ops.owners(lines.starts, size), 0)
     start, length = tf.gather(lines.starts, line), tf.gather(lines.lengths, line)
     inside = (position >= start) & (position < start + length)
-    weights, node_at = index.phrases.weights, index.tree.node_at
-    best_weight = xla_cpu.shortcut(
-        lambda: tf.reduce_max(ops.as_int((lines.lengths > 0) & tf.not_equal(weights, 1))) < 1,
-        lambda: ops.as_float(inside & tf.equal(node_at, position)),
-        lambda: ops.most_at(tf.where(inside, tf.gather(weights, line), 0.0), node_at, size),
-    )
     end = position + ops.as_int(tf.not_equal(lines.symbols, BOUNDARY))
     letters = tf.where(inside, index.letters_from(alphabet, start, end), 0.0)
-    return _Prefixes(line, position - start, inside, letters, tf.maximum(best_weight, 0.0))
+    return _Prefixes(line, position - start, inside, letters)
 
 
-def _whole_words(alphabet: Alphabet, index: PhraseIndex, strength: Strength) -> Automaton:
+def _best_weights(index: PhraseIndex, prefix: _Prefixes, weights: tf.Tensor) -> tf.Tensor:
+    """At each node `[S]`, the highest of the `weights` `[P]` below it, and at least 0."""
+    node_at, inside = index.tree.node_at, prefix.inside
+    is_weighted = (index.lines.lengths > 0) & tf.not_equal(weights, 1)
+    best = xla_cpu.shortcut(
+        lambda: tf.reduce_max(ops.as_int(is_weighted)) < 1,
+        lambda: ops.as_float(inside & tf.equal(node_at, ops.indices_of(node_at))),
+        lambda: ops.most_at(
+            tf.where(inside, tf.gather(weights, prefix.line), 0.0),
+            node_at,
+            ops.size_of(node_at),
+            inside,
+        ),
+    )
+    return tf.maximum(best, 0.0)
+
+
+def _whole_words(
+    alphabet: Alphabet, index: PhraseIndex, strength: Strength, known: KnownWords | None
+) -> Automaton:
     lines, tree, weights = index.lines, index.tree, index.phrases.weights
     size = ops.size_of(lines.symbols)
     prefix = _prefixes(alphabet, index)
@@ -118,12 +152,18 @@ def _whole_words(alphabet: Alphabet, index: PhraseIndex, strength: Strength) -> 
     total = ops.as_float(tf.maximum(tf.reduce_sum(dilutes), 1))
     below = ops.place(tf.gather(dilutes, prefix.line), tree.node_at, prefix.inside, size)
     below = ops.as_float(tf.maximum(below, 1))
-    credit = prefix.best_weight * strength.of(prefix.letters, below / total)
 
     # A phrase to avoid is no less unwanted for being in a long list.
-    share = tf.where(weights > 0, 1.0 / total, 1.0)
-    rewards = weights * strength.of(tf.gather(prefix.letters, end_node), share)
-    reward = ops.place(rewards, end_node, is_distinct, size)
+    letters = tf.gather(prefix.letters, end_node)
+    earned = strength.of(letters, tf.where(weights > 0, 1.0 / total, 1.0))
+    if known is not None:
+        symbols = tf.where(prefix.inside, lines.symbols, BOUNDARY)
+        needs = known.needs(symbols, prefix.offset, prefix.line, ops.size_of(weights))
+        # A ceiling, since a long list may have diluted the bonus enough already.
+        ceiling = needs * strength.of(letters, tf.constant(1.0))
+        weights *= tf.where((weights > 0) & (ceiling < earned), ceiling / earned, 1.0)
+    credit = _best_weights(index, prefix, weights) * strength.of(prefix.letters, below / total)
+    reward = ops.place(weights * earned, end_node, is_distinct, size)
 
     closed = tree.phrase_at >= 0
     outside = tf.convert_to_tensor(size - 1)
@@ -148,7 +188,7 @@ def _paper_tables(alphabet: Alphabet, index: PhraseIndex, delta: float) -> TrieT
     prefix = _prefixes(alphabet, index)
     end = ops.indices_of(lines.symbols) + 1
     letters = index.letters_from(alphabet, end - 1 - prefix.offset, end)
-    credit = delta * prefix.best_weight * letters
+    credit = delta * _best_weights(index, prefix, index.phrases.weights) * letters
 
     zeros = tf.zeros_like(lines.symbols)
     start = Automaton(tree, lines.symbols, zeros, tf.zeros_like(credit), credit, tf.constant(ROOT))

@@ -13,6 +13,7 @@ import tensorflow as tf
 from tfbias.errors import InputError
 from tfbias.matching.locate import locate
 from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.matching.writing import writing_of
 from tfbias.options import frames_in
 from tfbias.runtime import ops
 from tfbias.search.beam import HORIZON, BeamSearch, SearchState
@@ -39,8 +40,8 @@ class StreamState(NamedTuple):
         search: The beam.
         backpointers: `[WINDOW, K]`, the latest steps, as in a `History`.
         frames: `[WINDOW]`, the frame of each.
-        waiting: `[WAITING]`, the older tokens, from the one that holds the last committed byte on.
-        committed: `[]`, how many bytes of that token, other than spaces, are committed.
+        waiting: `[WAITING]`, the older tokens, from where the last committed character begins.
+        committed: `[]`, how many bytes of those tokens, other than spaces, are committed.
         score: `[]`, that of the whole stream if it ended here.
     """
 
@@ -64,6 +65,7 @@ class _Draft(NamedTuple):
     heard: Transcript  # [C], as the model spells it, with 0 for what is committed already
     rows: tf.Tensor  # [C], the row of each byte
     visible: tf.Tensor  # [C], False for spaces and padding, committed or not
+    starts_character: tf.Tensor  # [C], committed or not
     begin: tf.Tensor  # [], the first byte that is not committed
 
 
@@ -202,11 +204,13 @@ class StreamGraph:
         # With rows in place of times, printing tells which row each byte comes from.
         heard = print_tokens(self.graph.matcher.vocabulary, path._replace(starts=row))
         rows, visible = heard.starts, heard.text > SPACE
+        starts_character = ~_continues_character(heard.text)
         is_committed = ops.cumsum(ops.as_int(visible), exclusive=True) < state.committed
         heard = heard._replace(
             text=tf.where(is_committed, 0, heard.text), starts=tf.gather(frames, rows)
         )
-        return _Draft(path, certain, heard, rows, visible, tf.reduce_sum(ops.as_int(is_committed)))
+        begin = tf.reduce_sum(ops.as_int(is_committed))
+        return _Draft(path, certain, heard, rows, visible, starts_character, begin)
 
     def _cut(
         self, index: PhraseIndex, draft: _Draft, end: tf.Tensor, closes_word: Any = None
@@ -219,7 +223,9 @@ class StreamGraph:
         text = _whole_characters(draft.heard.text, end)
         # Phrases to avoid are not shown, yet they hide the phrases that overlap them.
         phrases = index.phrases._replace(weights=tf.abs(index.phrases.weights))
-        found = locate(alphabet, index._replace(phrases=phrases), text)
+        found = locate(
+            writing_of(self.graph.matcher.vocabulary), index._replace(phrases=phrases), text
+        )
         opens = found.lines >= 0
         closing = ops.place(tf.ones_like(byte), found.ends, opens, ops.size_of(byte))
         in_match = ops.cumsum(ops.shifted(ops.as_int(opens), 1) - closing) > 0
@@ -261,7 +267,9 @@ class StreamGraph:
 
     def _waiting(self, draft: _Draft, cut: tf.Tensor) -> tuple[Path, tf.Tensor]:
         """`StreamState.waiting` and `committed`, once the bytes before `cut` `[]` are committed."""
-        first_row = tf.where(cut > 0, ops.take(draft.rows, cut - 1), 0)
+        # Whether a space is printed may depend on the whole character before it.
+        lead = _last(draft.starts_character & (ops.indices_of(draft.rows) < cut))
+        first_row = tf.where(cut > 0, ops.take(draft.rows, tf.maximum(lead, cut - 4)), 0)
         kept = self._worth_keeping(draft) & (ops.indices_of(draft.certain.tokens) >= first_row)
         target = ops.cumsum(ops.as_int(kept), exclusive=True)
         certain = draft.certain._replace(tokens=draft.certain.tokens + 1)
@@ -272,7 +280,9 @@ class StreamGraph:
     def _replay(self, context: Context, waiting: Path, committed: tf.Tensor) -> Bias:
         """Where K hypotheses stand with a list after reading only the tokens not yet committed."""
         size, count = self.search.size, tf.reduce_sum(ops.as_int(waiting.tokens >= 0))
-        first = ops.as_int(committed >= tf.gather(self._pieces.visible, waiting.tokens[0] + 1))
+        visible = tf.gather(self._pieces.visible, waiting.tokens + 1)
+        before = ops.cumsum(visible, exclusive=True)
+        first = tf.reduce_sum(ops.as_int((before < committed) & (before + visible <= committed)))
 
         def read(at: tuple[Any, Bias]) -> tuple[Any, Bias]:
             index, bias = at

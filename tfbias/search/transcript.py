@@ -7,10 +7,13 @@ import tensorflow as tf
 
 from tfbias.matching.locate import locate
 from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.matching.writing import writing_of
 from tfbias.runtime import ops, xla_cpu
 from tfbias.search.history import Path
-from tfbias.text.alphabet import alphabet_of
+from tfbias.text.characters import CAPITAL, SMALL, characters_at, characters_before
+from tfbias.text.folding import CJK_RANGES
 from tfbias.text.spelling import SPACE
+from tfbias.text.token_conventions import SPACING_EVERY_WORD
 from tfbias.text.vocabulary import Vocabulary
 
 
@@ -56,6 +59,8 @@ def print_tokens(vocabulary: Vocabulary, path: Path, share: float = 1) -> Transc
     byte = ops.indices_of(text)
     last_visible = tf.reduce_max(tf.where(text > SPACE, byte, -1))
     kept = (text > SPACE) | ((ops.shifted(text, 1) > SPACE) & (byte < last_visible))
+    if vocabulary.convention in SPACING_EVERY_WORD and writing_of(vocabulary).alphabet.has_unspaced:
+        kept &= ~_parts_cjk(text)
     target = ops.cumsum(ops.as_int(kept), exclusive=True)
     token = ops.place(token, target, kept, room)
     return Transcript(
@@ -70,7 +75,8 @@ def print_tokens(vocabulary: Vocabulary, path: Path, share: float = 1) -> Transc
 
 def show_as_typed(vocabulary: Vocabulary, index: PhraseIndex, heard: Transcript) -> Transcript:
     """Puts each listed phrase in place of the words that match it."""
-    found = locate(alphabet_of(vocabulary), index, heard.text)
+    writing = writing_of(vocabulary)
+    found = locate(writing, index, heard.text)
     byte, opens = ops.indices_of(heard.text), found.lines >= 0
     closing = ops.place(tf.ones_like(byte), found.ends, opens, ops.size_of(byte))
     in_match = ops.cumsum(ops.as_int(opens) - closing) > 0
@@ -84,6 +90,11 @@ def show_as_typed(vocabulary: Vocabulary, index: PhraseIndex, heard: Transcript)
     line, count = ops.take(shown, source), ops.take(counts, source)
     typed = ops.take(index.phrases.text, ops.take(index.lines.first_bytes, line) + offset)
     text = tf.where(line >= 0, tf.maximum(ops.as_int(typed), SPACE), ops.take(heard.text, source))
+    text = tf.where(offset < count, text, 0)
+    if writing.has_case:
+        # The capitals of a spoken form say nothing about those of its phrase.
+        sizes = ops.take(tf.where(opens & tf.equal(shown, found.lines), counts, 0), source)
+        text = _with_heard_capitals(text, heard.text, source, offset, sizes)
     # The typed bytes share out the time of the heard ones.
     span = tf.where(line >= 0, ops.take(found.ends, source) - source, 1)
     divisor = tf.maximum(count, 1)
@@ -92,13 +103,56 @@ def show_as_typed(vocabulary: Vocabulary, index: PhraseIndex, heard: Transcript)
     first += ops.as_int((line >= 0) & tf.equal(ops.take(heard.text, first), SPACE))
     last -= ops.as_int((line >= 0) & tf.equal(ops.take(heard.text, last), SPACE))
     return Transcript(
-        text=tf.where(offset < count, text, 0),
+        text=text,
         starts=ops.take(heard.starts, first),
         ends=ops.take(heard.ends, last),
         lines=tf.where(tf.equal(offset, 0), line, -1),
         match_sizes=tf.where(tf.equal(offset, 0) & (line >= 0), count, 0),
         overflowed=tf.maximum(heard.overflowed, ops.as_int(tf.reduce_sum(counts) >= room)),
     )
+
+
+def _parts_cjk(text: tf.Tensor) -> tf.Tensor:
+    """Which bytes `[C]` open a run of spaces between two Chinese or Japanese characters."""
+    byte, is_visible = ops.indices_of(text), text > SPACE
+    number = ops.cumsum(ops.as_int(is_visible), exclusive=True)
+    following = tf.gather(ops.place(byte, number, is_visible, ops.size_of(text)), number)
+    before, after = characters_before(text, byte), characters_at(text, following)
+    is_between = ops.lies_in(before.code_points, CJK_RANGES)
+    return ~is_visible & is_between & ops.lies_in(after.code_points, CJK_RANGES)
+
+
+def _with_heard_capitals(
+    text: tf.Tensor, heard: tf.Tensor, source: tf.Tensor, offset: tf.Tensor, sizes: tf.Tensor
+) -> tf.Tensor:
+    """Gives the phrases that were typed without any capital those that the model wrote.
+
+    Args:
+        text: `[C]`, with the phrases as typed.
+        heard: `[N]`, the model's own text.
+        source: `[C]`, where each byte's phrase begins in `heard`.
+        offset: `[C]`, of the byte in its phrase.
+        sizes: `[C]`, the phrase's bytes, or 0 outside the phrases.
+    """
+    byte, heard_byte = ops.indices_of(text), ops.indices_of(heard)
+    typed, begin = characters_at(text, byte), byte - offset
+    capitals = ops.cumsum(ops.as_int(tf.equal(typed.kinds, CAPITAL)), exclusive=True)
+    has_none = tf.equal(ops.take(capitals, begin + sizes), ops.take(capitals, begin)) & (sizes > 0)
+
+    # The two may differ in their punctuation, so letters are paired by their number.
+    kinds = characters_at(heard, heard_byte).kinds
+    is_letter = tf.equal(kinds, SMALL) | tf.equal(kinds, CAPITAL)
+    heard_number = ops.cumsum(ops.as_int(is_letter), exclusive=True)
+    number = ops.cumsum(ops.as_int(tf.equal(typed.kinds, SMALL)), exclusive=True)
+    number += ops.take(heard_number, source) - ops.take(number, begin)
+    twin = ops.take(ops.place(heard_byte, heard_number, is_letter, ops.size_of(heard)), number)
+    is_twin = has_none & tf.equal(characters_at(heard, twin).lower_case, typed.code_points)
+    widths = tf.where(is_twin, typed.widths, 0)
+    text = tf.where(widths > 0, tf.gather(heard, twin), text)
+    for later in (1, 2):
+        written = ops.take(heard, ops.shifted(twin, later) + later)
+        text = tf.where(ops.shifted(widths, later) > later, written, text)
+    return text
 
 
 def _room(items: tf.Tensor, bytes_each: float, counts: tf.Tensor) -> ops.Size:

@@ -5,6 +5,7 @@ characters, also cover tokens that hold half a character.
 """
 
 import functools
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +90,15 @@ class Alphabet:
         if self._known.issuperset(bare) and len(bare.encode()) <= len(character.encode()):
             return bare
         return folded if self._spells_any_byte else None
+
+    def spell_words(self, words: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
+        """Symbols `[n, longest]`, padded with `NOTHING`, and which `[n]` spell one whole word."""
+        characters = set("".join(words))
+        spelling = {ord(c): "?" if (s := self.respell(c)) is None else s for c in characters}
+        rows = np.array("\n".join(words).translate(spelling).encode().split(b"\n"))
+        text = rows.view(np.uint8).reshape(len(rows), -1)
+        symbols = np.where(text == 0, NOTHING, self.symbol_of_byte[text])
+        return symbols, (text != ord("?")).all(1) & (symbols != BOUNDARY).all(1) & (text[:, 0] > 0)
 
     def text_of(self, symbols: np.ndarray) -> str:
         """Symbols `[n]` as text that people can read."""

@@ -38,6 +38,15 @@ UNSPACED_RANGES = (
     (0x20000, 0x3FFFF),
 )
 
+# Chinese and Japanese, with their punctuation. Unlike Thai, they put no space between sentences.
+CJK_RANGES = (
+    (0x3001, 0x312F),
+    (0x3190, 0x9FFF),
+    (0xF900, 0xFAFF),
+    (0xFF01, 0xFF0F),
+    (0xFF1A, 0xFF1F),
+)
+
 _UNSPACED = "".join(f"{chr(low)}-{chr(high)}" for low, high in UNSPACED_RANGES)
 _MARKS = "".join(f"{chr(low)}-{chr(high)}" for low, high in UNSPACED_MARKS)
 WORD = re.compile(f"[^ {_UNSPACED}]+|[{_UNSPACED}][{_MARKS}]*")

@@ -71,6 +71,10 @@ CONVENTIONS: dict[str, Callable[[str], bytes]] = {
     "end-of-word": lambda token: token.replace("</w>", " ").encode(),
 }
 
+# These mark each word or character that the training text was cut into, so in Chinese and Japanese
+# their boundaries are no spaces.
+SPACING_EVERY_WORD = ("sentencepiece", "icefall-bytes", "end-of-word")
+
 
 def detect_convention(tokens: Sequence[str]) -> str:
     """Names the convention of a vocabulary, given its tokens without the special ones."""
