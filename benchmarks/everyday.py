@@ -15,7 +15,7 @@ from benchmarks.whisper_speed.sides import Sides
 LANGUAGES = ("en", "zh", "fr", "de", "ru", "ja")
 PARTS = ("tfbias", "peer", "dictionary", "joined", "peer-settings")
 # The best of `peer-settings`.
-PEER_SETTING = {"separator": ", "}
+PEER_SETTING = {"separator": ", ", "without_timestamps": True}
 
 _SIZE, _LONG_LIST = 100, 2000
 _CLIPS_A_RECORDING = 24
@@ -55,8 +55,7 @@ class Study:
                     self._row(name, "peer", code, _SIZE, run)
 
     def peer_settings(self) -> None:
-        others = {"separator": " "}, {"separator": ", ", "without_timestamps": True}
-        self.peer([{"separator": ", "}, *others])
+        self.peer([{"separator": ", "}, {"separator": " "}, PEER_SETTING])
 
     def dictionary(self) -> None:
         """Russian names are listed in the nominative, and must appear as they were said."""

@@ -160,7 +160,8 @@ def _shortlist(sounds: Any, heard: Any, begins: tf.Tensor, stops: tf.Tensor) -> 
         )
         shared = ops.cumsum(shared, exclusive=True)
         shared = tf.gather(shared, stops) - tf.gather(shared, begins)
-        return ops.top_k(ops.as_float(shared) / ops.as_float(stops - begins + 1), MOST_ALIGNED)
+        shares = ops.as_float(shared) / ops.as_float(stops - begins + 1)
+        return tf.math.top_k(shares, tf.minimum(tf.size(shares), MOST_ALIGNED)).indices
 
     size = len(SOUNDS) ** 3
     is_long = tf.size(begins) > MOST_ALIGNED

@@ -45,11 +45,12 @@ class Variants(NamedTuple):
     is_heard_in_other_script: tf.Tensor
 
 
-class Writing(NamedTuple):
-    """What holds `[]` for the language of a text."""
+class Language(NamedTuple):
+    """What holds `[]` for a text. The `han_reading` is that of `read_aloud`."""
 
     inflects: tf.Tensor
     is_chinese: tf.Tensor
+    han_reading: tf.Tensor
 
 
 def variants_of(
@@ -57,7 +58,7 @@ def variants_of(
     found: SoundAlikes,
     phrases: tuple[tf.Tensor, tf.Tensor],
     may_inflect: tf.Tensor,
-    writing: Writing,
+    language: Language,
 ) -> Variants:
     """For the `phrases` of the M places that were `found`: where each starts and ends `[M]`."""
     first, last = (tf.gather(spoken.words_before, at) for at in phrases)
@@ -72,7 +73,7 @@ def variants_of(
     )
     words = found.first_words, found.last_words
     heard = tf.gather(spoken.word_starts, words[0]), tf.gather(spoken.word_ends, words[1])
-    endings = heard_endings(spoken, (first, last), words, writing.inflects)
+    endings = heard_endings(spoken, (first, last), words, language.inflects)
     has_ending = may_inflect & tf.reduce_any(endings.heard_ends > endings.heard_starts, 1)
 
     # Rows for each place: the phrase, the phrase with the heard endings, and the heard words.
@@ -108,7 +109,7 @@ def variants_of(
     return Variants(
         places=row % count,
         shown=shown,
-        scored=tf.where(writing.is_chinese, scored, shown),
+        scored=tf.where(language.is_chinese, scored, shown),
         is_usable=tf.gather(is_usable, kept),
         is_inflected=tf.gather(is_inflected, row),
         is_heard=tf.gather(is_heard, row),

@@ -7,7 +7,7 @@ import tensorflow as tf
 
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.sound_alikes import Heard, Listed, SoundAlikes, find_sound_alikes
-from tfbias.matching.variants import Variants, Writing, spliced, variants_of
+from tfbias.matching.variants import Language, Variants, spliced, variants_of
 from tfbias.runtime import ops
 from tfbias.text.byte_pairs import UNKNOWN, encoder_of
 from tfbias.text.characters import SMALL, characters_at
@@ -20,13 +20,6 @@ _FEWEST_PLACES = 10
 # What a weight adds to the log-odds of a phrase is its log, times this.
 PER_LOG_WEIGHT = 2.0
 _CARRIERS_A_WORD, _CARRIER_PRIOR, _SAME_SOUNDS = 4, 10.0, 0.999
-
-
-class Language(NamedTuple):
-    """`[]` each."""
-
-    writing: Writing
-    han_reading: tf.Tensor
 
 
 class Edits(NamedTuple):
@@ -98,7 +91,7 @@ def propose_edits(
     # The ending of a spoken form would keep it from being shown as its phrase.
     may_inflect = tf.equal(tf.gather(index.phrases.shown_as, line), line)
     phrases = ops.pick((starts, ends), line)
-    variants = variants_of(spoken, found, phrases, may_inflect, language.writing)
+    variants = variants_of(spoken, found, phrases, may_inflect, language)
     found, log_weights = ops.pick((found, log_weights), variants.places)
 
     # An edit takes whole tokens, with the space before its words and whatever else they hold.

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfbias.matching.variants import Language
 from tfbias.runtime import ops
-from tfbias.search.edits import PER_LOG_WEIGHT, Edits, Language, propose_edits, wanted_lines
+from tfbias.search.edits import PER_LOG_WEIGHT, Edits, propose_edits, wanted_lines
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
 from tfbias.text.sounds import VOWEL, role_of

@@ -8,13 +8,13 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.matching.inflection import UNINFLECTED
-from tfbias.matching.variants import Writing
+from tfbias.matching.variants import Language
 from tfbias.models.layers import MASKED_SCORE
 from tfbias.models.whisper.layers import Audio
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
-from tfbias.search.edits import Language, wanted_lines
+from tfbias.search.edits import wanted_lines
 from tfbias.search.pruning import Context
 from tfbias.search.revision import Branches, Draft, Rescored, revise
 from tfbias.text.sounds import JAPANESE_KUN, JAPANESE_ON, MANDARIN
@@ -40,15 +40,12 @@ class SecondPass:
         last = tf.where(is_japanese, JAPANESE_KUN, MANDARIN)
 
         def advance(at: tuple[Any, Draft]) -> tuple[Any, Draft]:
-            language = Language(self.writing(), at[0])
+            language = Language(~self._writes(UNINFLECTED), self._writes("zh yue"), at[0])
             return at[0] + 1, revise(self.tokens.vocabulary, context, language, self.rescore, at[1])
 
         is_needed = has_list & (draft.path.tokens[0] >= 0)
         start = tf.where(is_japanese, JAPANESE_ON, MANDARIN), draft
         return ops.loop(lambda at: is_needed & (at[0] <= last), advance, start)[1]
-
-    def writing(self) -> Writing:
-        return Writing(~self._writes(UNINFLECTED), self._writes("zh yue"))
 
     def rescore(self, text: tf.Tensor, branches: Branches) -> Rescored:
         """Reads a `text` `[n]` and all its branches in one call of the decoder.

@@ -1,0 +1,140 @@
+"""The second pass in Whisper's vocabulary, with a model that finds any edit a little less likely."""
+
+import functools
+
+import numpy as np
+import pytest
+import tensorflow as tf
+from hypothesis import given
+from hypothesis import strategies as st
+
+from tfbias import Phrase, Prefix
+from tfbias.matching.phrase_index import PhraseTensors, index_phrases
+from tfbias.matching.variants import Language
+from tfbias.models.checkpoint import Checkpoint
+from tfbias.models.whisper.tokens import WhisperTokens
+from tfbias.runtime import ops
+from tfbias.search.history import Path
+from tfbias.search.pruning import Context
+from tfbias.search.revision import Draft, Rescored, revise
+from tfbias.text.alphabet import alphabet_of
+from tfbias.text.phrase_list import PhraseList
+from tfbias.text.sounds import JAPANESE_KUN, MANDARIN
+
+ROOM, FRAMES_A_TOKEN = 40, 10
+LANGUAGES = {
+    "en": (False, False, MANDARIN),
+    "ru": (True, False, MANDARIN),
+    "zh": (False, True, MANDARIN),
+    "ja": (False, False, JAPANESE_KUN),
+}
+
+
+@functools.cache
+def whisper():
+    checkpoint = Checkpoint("openai/whisper-tiny")
+    tokenizer = pytest.importorskip("tokenizers").Tokenizer
+    tokenizer = tokenizer.from_file(str(checkpoint.find_file("tokenizer.json")))
+    vocabulary = WhisperTokens.from_checkpoint(checkpoint).vocabulary
+    return vocabulary, lambda text: tokenizer.encode(text, add_special_tokens=False).ids
+
+
+@tf.function(reduce_retracing=True, autograph=False)
+def traced(phrases, language, tokens, loss, likeliest):
+    def rescore(text, branches):
+        is_first = (branches.tokens >= 0) & (tf.range(tf.shape(branches.tokens)[1]) < 1)
+        losses = -loss * ops.as_float(is_first)
+        guesses = tf.zeros_like(branches.tokens) + likeliest
+        return Rescored(tf.zeros_like(text, tf.float32), losses, losses[:, 0], guesses)
+
+    vocabulary, step = whisper()[0], tf.range(ROOM)
+    context = Context((), tf.constant(1.0), (), index_phrases(alphabet_of(vocabulary), phrases))
+    path = Path(tokens, step * FRAMES_A_TOKEN, (step + 1) * FRAMES_A_TOKEN)
+    draft = Draft(path, -0.3 * ops.as_float(step + 1), tf.constant(0.0))
+    return revise(vocabulary, context, language, rescore, draft)
+
+
+def draft_of(text, phrases, code="en", loss=3.0, likeliest="."):
+    encode, listed = whisper()[1], PhraseList.of(phrases)
+    tokens = np.int32((encode(text if code in ("zh", "ja") else f" {text}") + [-1] * ROOM)[:ROOM])
+    arrays = PhraseTensors(*map(tf.constant, listed.padded(len(listed.text) + 1, len(phrases) + 2)))
+    language = Language(*map(tf.constant, LANGUAGES[code]))
+    return traced(arrays, language, tokens, np.float32(loss), np.int32(encode(likeliest)[-1]))
+
+
+def revised(*arguments, **keywords):
+    tokens = draft_of(*arguments, **keywords).path.tokens.numpy()
+    return b"".join(whisper()[0].pieces[token] for token in tokens if token >= 0).decode().strip()
+
+
+@pytest.mark.parametrize(
+    ("code", "heard", "phrases", "expected"),
+    [
+        ("en", "Ask Amy, then Amy.", ["Amey"], "Ask Amey, then Amey."),
+        ("en", "a do little raid", ["Doolittle Raid"], "a Doolittle Raid"),
+        ("en", "The mascot is here.", ["Minnesota", "Chicago", "Tim"], "The mascot is here."),
+        ("en", "Tell us who made it.", ["US", "WHO", "IT"], "Tell us who made it."),
+        ("en", "It is Kovalchik's car.", ["Kowalczyk"], "It is Kowalczyk's car."),
+        ("en", "The Kowalczyks are in.", ["Kowalczyk"], "The Kowalczyks are in."),
+        ("en", "to Marc. Price was", ["Mark Price"], "to Marc. Price was"),
+        ("en", "in St. Lewis now", ["St Louis"], "in St Louis now"),
+        ("en", "at Yahu?", ["Yahoo!"], "at Yahoo?"),
+        ("en", "play Keshah", [Phrase("Ke$ha", spoken=["Kesha"])], "play Kesha"),
+        ("en", "Ask Amy.", [Phrase("Amey", weight=-1), "Bob"], "Ask Amy."),
+        ("en", "Ask Stephen.", ["Steven", "Stephen"], "Ask Stephen."),
+        ("en", "...", ["Amey"], "..."),
+        ("ru", "охватило Ольгу.", ["Ольга"], "охватило Ольгу."),
+        ("ru", "с Игорем Петровым", ["Игорь Петров"], "с Игорем Петровым"),
+        ("ru", "наш германский коллега", ["Германия"], "наш германский коллега"),
+        ("zh", "我找河声明天", ["贺生"], "我找贺生明天"),
+        ("ja", "友達にキムラさんの", ["木村"], "友達に木村さんの"),
+    ],
+)
+def test_what_sounds_like_a_phrase_becomes_it(code, heard, phrases, expected):
+    assert revised(heard, phrases, code) == expected
+
+
+@pytest.mark.parametrize(("heard", "listed"), [("蘇格蘭", "苏格兰"), ("苏格兰", "蘇格蘭")])
+def test_the_other_chinese_script_always_matches(heard, listed):
+    assert revised(f"在{heard}的", [listed], "zh", loss=100) == f"在{listed}的"
+
+
+def test_the_model_overrules_the_sound_and_a_weight_overrules_the_model():
+    losses = np.arange(0, 60, 2.0)
+    found = [
+        sum("Amey" in revised("Ask Amy.", [Phrase("Amey", weight=weight)], loss=x) for x in losses)
+        for weight in (0.2, 1, 5)
+    ]
+    assert 0 < found[0] < found[1] < found[2] < len(losses)
+
+
+def test_a_carrier_prefix_helps_the_phrases_of_its_category_right_after_it():
+    def gain(text, category):
+        listed = [Phrase("Amey", category="people"), Prefix("please call", category, boost=3)]
+        return float(draft_of(text, listed).gain)
+
+    plain = gain("please tell Amy", "people")
+    assert gain("please call Amy", "people") == gain("please call Amy", None) > plain + 1
+    assert gain("please call Amy", "songs") == pytest.approx(plain, abs=1e-4)
+    assert gain("please call to Amy", "people") == pytest.approx(plain, abs=1e-4)
+
+
+def test_an_edit_that_would_push_words_out_is_left():
+    heard = "Kovalchik" + " so" * (ROOM - len(whisper()[1](" Kovalchik")))
+    assert revised(heard, ["Kowalczyk"]) == heard
+    assert revised(heard[:-9], ["Kowalczyk"]).startswith("Kowalczyk so")
+
+
+@given(
+    st.lists(st.sampled_from(["Amy", "so", "Kovalchik,", "東京", "Ольгу", "'s", "…"]), max_size=6),
+    st.lists(st.text("AEMYKOVaemyikol 東Оль'.", max_size=9), max_size=3),
+    st.sampled_from(list(LANGUAGES)),
+)
+def test_the_text_stays_valid_and_keeps_its_time(words, phrases, code):
+    text = " ".join(["Well", *words])
+    tokens, starts, ends = map(np.array, draft_of(text, [*phrases, "Amey"], code, 0.0).path)
+    count = (tokens >= 0).sum()
+    assert (tokens[:count] >= 0).all() and "\ufffd" not in revised(text, [*phrases, "Amey"], code)
+    assert starts[0] == 0 and (starts[1:count] == ends[: count - 1]).all()
+    heard = whisper()[1](text if code in ("zh", "ja") else f" {text}")
+    assert ends[count - 1] == FRAMES_A_TOKEN * len(heard)
