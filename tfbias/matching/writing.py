@@ -145,10 +145,10 @@ class WrittenText:
             is_word &= ~(needs_dot & has_dot)
         is_doubtful = is_word & (needs_dot | (self._flags % 2 > 0))
 
-        typed = _typed(index, lines, is_doubtful).capitals
         if not self._writing.has_case:
             # Nothing tells "Who" from "who" here, but "WHO" would have been said letter by letter.
-            return is_doubtful & (needs_dot | (typed > 1))
+            return is_doubtful & (needs_dot | ((second >= ord("A")) & (second <= ord("Z"))))
+        typed = _typed(index, lines, is_doubtful).capitals
         is_capital = self._at_symbols(tf.equal(self._characters.kinds, CAPITAL))
         before = ops.cumsum(is_capital, exclusive=True)
         written = ops.take(before, last) - before

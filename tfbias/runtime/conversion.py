@@ -85,6 +85,7 @@ def convert(
         names = ", ".join(sorted(name.decode() for name in custom))
         raise ExportError(f"TFLite has no builtin op for the model's {names}; replace it")
     _drop_inner_names(model)
+    _drop_empty_tables(model)
     return model
 
 
@@ -151,6 +152,19 @@ def _drop_inner_names(model: Any) -> None:
         for number, tensor in enumerate(subgraph.tensors):
             if number not in named:
                 tensor.name = None
+
+
+def _drop_empty_tables(model: Any) -> None:
+    """The converter gives every tensor a buffer and a quantization, though most need neither."""
+    kept = [0, *(i for i, buffer in enumerate(model.buffers) if i and buffer.data is not None)]
+    renumbered = {old: new for new, old in enumerate(kept)}
+    model.buffers = [model.buffers[index] for index in kept]
+    for entry in model.metadata or ():
+        entry.buffer = renumbered.get(entry.buffer, 0)
+    for tensor in (tensor for subgraph in model.subgraphs for tensor in subgraph.tensors):
+        tensor.buffer = renumbered.get(tensor.buffer, 0)
+        if tensor.quantization is not None and tensor.quantization.scale is None:
+            tensor.quantization = None
 
 
 def _gist(log: str) -> str:
