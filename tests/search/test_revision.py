@@ -1,4 +1,4 @@
-"""The second pass in Whisper's vocabulary, with a model that finds any edit a little less likely."""
+"""The second pass in Whisper's vocabulary, with a model that likes any edit a little less."""
 
 import functools
 
@@ -138,3 +138,10 @@ def test_the_text_stays_valid_and_keeps_its_time(words, phrases, code):
     assert starts[0] == 0 and (starts[1:count] == ends[: count - 1]).all()
     heard = whisper()[1](text if code in ("zh", "ja") else f" {text}")
     assert ends[count - 1] == FRAMES_A_TOKEN * len(heard)
+
+
+def test_a_misheard_stem_takes_the_heard_ending_or_the_vowel_that_the_model_adds():
+    assert revised("дал авгонистану", ["Афганистан"], "ru", likeliest="у") == "дал Афганистану"
+    assert revised("дал авгонистамы", ["Афганистан"], "ru", likeliest="у") == "дал Афганистану"
+    assert revised("в авгонистан", ["Афганистан"], "ru", likeliest="у") == "в Афганистан"
+    assert revised("Ask Frederick's aunt", ["Frederick"], loss=0.0) == "Ask Frederick's aunt"

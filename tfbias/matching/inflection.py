@@ -14,8 +14,8 @@ UNINFLECTED = "af ca da en es fr gl id it ja ms nl nn no pt sv th tl vi yue zh"
 
 INFLECTED_WORDS = 3  # the last of a name
 _LONGEST_ENDING, _MOST_VOWELS, _SHORTEST_STEM = 5, 2, 2
-# A stem's last sounds must be this like those before the ending, in tenths.
-_LEAST_FIT = 10
+# A stem's last two sounds must be this like those before the ending, in tenths.
+_LEAST_FIT = 15
 
 
 class Endings(NamedTuple):
@@ -54,7 +54,8 @@ def heard_endings(
         drops = inflects & tf.equal(ops.take(spoken.roles, stem - 1), VOWEL) & (earliest > start)
         stem = tf.where(drops, before(stem), stem)
 
-    # The ending begins where the heard word has just sounded most like the end of the stem.
+    # The ending begins where the heard word has just sounded most like the end of the stem, and
+    # is the shorter of the two.
     cuts = [heard_end]
     for _ in range(_LONGEST_ENDING):
         cuts.append(before(cuts[-1]))
@@ -68,13 +69,16 @@ def heard_endings(
         for n in (1, 2)
     )
     is_inside = cut > tf.expand_dims(tf.gather(spoken.word_starts, twin), 2)
-    fits = tf.where(is_inside, last_pair + earlier_pair // 2 - letters, 0)
+    is_inside &= tf.expand_dims(heard_end, 2) - cut < tf.expand_dims(stem - start, 2)
+    fits = tf.where(is_inside, last_pair + earlier_pair - letters, 0)
     best = tf.reduce_max(fits, 2, keepdims=True)
     cut = tf.reduce_max(tf.where(fits >= best, cut, 0), 2)
     is_found = (best[:, :, 0] >= _LEAST_FIT) & (cut < heard_end)
+    is_found &= tf.equal(end - before(end), heard_end - before(heard_end))  # One script.
 
     # A plural s may be spelled otherwise, so it is taken from the end of the `SpokenText`.
     is_plural = _hisses(spoken, other[:, :, 0]) & ~_hisses(spoken, own[:, :, 0])
+    is_plural &= heard_end - tf.gather(spoken.word_starts, twin) > 1  # It is no possessive.
     has_ending &= (inflects & is_found) | (~inflects & is_plural)
     cut = tf.where(inflects, cut, spoken.word_starts[-1])
     heard_end = tf.where(inflects, heard_end, spoken.word_ends[-1])

@@ -77,7 +77,7 @@ class SoundAlikes(NamedTuple):
         first_words: `[M]`.
         last_words: `[M]`.
         likeness: `[M]`, 1 if the sounds are the same, and about 0 by chance.
-        doubts: `[M]`, the log of minus the model's log-probability of the words.
+        doubts: `[M]`, minus the model's log-probability of the words.
     """
 
     lines: tf.Tensor
@@ -110,9 +110,9 @@ def find_sound_alikes(spoken: SpokenText, heard: Heard, listed: Listed, most: An
     own = ops.cumsum(tf.gather(likeness_of_sounds().diagonal(), spoken.sounds), exclusive=True)
     own = ops.as_float(tf.maximum(tf.gather(own, stops) - tf.gather(own, begins), 1))[:, None] / 10
     doubts = tf.gather(heard.doubts, ends) - tf.gather(tf.gather(heard.doubts, starts), firsts)
-    doubts = tf.math.log(_LEAST_DOUBT + tf.maximum(doubts, 0.0))
+    doubts = tf.maximum(doubts, 0.0)
     ranks = scores + _PER_SPACE / 10 * ops.as_float(spaces - tf.gather(spaces, firsts))
-    ranks += _PER_LOG_DOUBT * doubts - _SHARE_BY_CHANCE * own
+    ranks += _PER_LOG_DOUBT * tf.math.log(_LEAST_DOUBT + doubts) - _SHARE_BY_CHANCE * own
     ranks = tf.where(is_span, ranks + tf.gather(listed.priors, lines)[:, None], _NEVER)
     beside = tf.maximum(*(_shifted(ranks, by) for by in (1, -1)))
     ranks = tf.reshape(tf.where(ranks < beside - _BEHIND_NEIGHBOUR, _NEVER, ranks), [-1])

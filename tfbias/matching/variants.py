@@ -17,7 +17,7 @@ from tfbias.text.characters import (
     characters_at,
     rewritten,
 )
-from tfbias.text.sounds import APOSTROPHE, BETWEEN, SpokenText
+from tfbias.text.sounds import APOSTROPHE, BETWEEN, CONSONANT, SpokenText
 
 _LONGEST_ACRONYM = 4
 _LONGEST_ABBREVIATION = 2  # in bytes, as in "Dr." and "St."
@@ -31,7 +31,9 @@ class Variants(NamedTuple):
         shown: `[V, L]`, for the transcript.
         scored: `[V, L]`, for the model: the same, in the Chinese script that it has been writing.
         is_usable: `[V]`.
+        letters: `[V]`, how many the text has.
         is_inflected: `[V]`.
+        may_take_vowel: `[V]`, whether an ending of one vowel may follow.
         is_heard: `[V]`, whether the model wrote these very words.
         is_heard_in_other_script: `[V]`.
     """
@@ -40,7 +42,9 @@ class Variants(NamedTuple):
     shown: tf.Tensor
     scored: tf.Tensor
     is_usable: tf.Tensor
+    letters: tf.Tensor
     is_inflected: tf.Tensor
+    may_take_vowel: tf.Tensor
     is_heard: tf.Tensor
     is_heard_in_other_script: tf.Tensor
 
@@ -87,7 +91,7 @@ def variants_of(
 
     count = tf.size(start)
     place = tf.range(2 * count) % count
-    twin, is_inflected = place + 2 * count, tf.range(2 * count) >= count
+    twin = place + 2 * count
     letters, meanings = rows.hashes()
     is_heard, is_same = (tf.equal(h[: 2 * count], tf.gather(h, twin)) for h in (letters, meanings))
     is_usable = (found.lines >= 0) & (
@@ -105,13 +109,16 @@ def variants_of(
     kept = ops.indices_where(is_usable | (ops.indices_of(is_usable) < 1))
     row = kept % (2 * count)
     shown = tf.gather(rows.in_three_cases(), kept // (2 * count) * (3 * count) + row)
+    is_open = language.inflects & has_ending & tf.equal(tf.gather(spoken.roles, end - 1), CONSONANT)
     scored = _in_script_of(shown, texts[2 * count :])
     return Variants(
         places=row % count,
         shown=shown,
         scored=tf.where(language.is_chinese, scored, shown),
         is_usable=tf.gather(is_usable, kept),
-        is_inflected=tf.gather(is_inflected, row),
+        letters=tf.gather(rows.letters(), row),
+        is_inflected=row >= count,
+        may_take_vowel=(row < count) & tf.gather(is_open, row % count),
         is_heard=tf.gather(is_heard, row),
         is_heard_in_other_script=tf.gather(is_same & ~is_heard, row),
     )
@@ -143,6 +150,9 @@ class _Rows:
 
     def count(self, kind: int) -> tf.Tensor:
         return self._sum(ops.as_int(tf.equal(self._characters.kinds, kind)))
+
+    def letters(self) -> tf.Tensor:
+        return self._sum(ops.as_int((self._roles > APOSTROPHE) & (self._characters.widths > 0)))
 
     def has_stop(self) -> tf.Tensor:
         return self._sum(ops.as_int(self._characters.kinds >= FULL_STOP)) > 0

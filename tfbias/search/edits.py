@@ -31,6 +31,7 @@ class Edits(NamedTuple):
         phrases: `[V, L]`, those of the phrase alone, after a space.
         log_weights: `[V]`, with the boost and any carrier prefix.
         replaces_lower_case: `[V]`, whether the heard words begin with a small letter.
+        kept_shares: `[V]`, of the new tokens that were among the old ones.
         found: `[V]`, the place of each.
         variants: `[V]`.
     """
@@ -42,8 +43,14 @@ class Edits(NamedTuple):
     phrases: tf.Tensor
     log_weights: tf.Tensor
     replaces_lower_case: tf.Tensor
+    kept_shares: tf.Tensor
     found: SoundAlikes
     variants: Variants
+
+
+def count_tokens(tokens: tf.Tensor) -> tf.Tensor:
+    """How many `[...]` there are in `[..., L]`, less the padding."""
+    return tf.reduce_sum(ops.as_int(tokens >= 0), tokens.shape.rank - 1)
 
 
 def wanted_lines(index: PhraseIndex) -> tf.Tensor:
@@ -103,6 +110,10 @@ def propose_edits(
     encoded = encoder_of(vocabulary.pieces).encode(_in_context(text, variants, *around))
     shown, scored, alone = tf.split(encoded, 3)
     is_spelled = ~tf.reduce_any(tf.equal(tf.concat([shown, scored, alone], 1), UNKNOWN), 1)
+    position = ops.indices_of(tokens)
+    old = tf.where((position >= first[:, None]) & (position <= last[:, None]), tokens, UNKNOWN)
+    is_kept = tf.reduce_any(tf.equal(tf.expand_dims(scored, 2), tf.expand_dims(old, 1)), 2)
+    sizes = ops.as_float(tf.maximum(count_tokens(scored), 1))
     return Edits(
         starts=first,
         ends=last + 1,
@@ -111,6 +122,7 @@ def propose_edits(
         phrases=alone,
         log_weights=log_weights,
         replaces_lower_case=tf.equal(characters_at(text, begin).kinds, SMALL),
+        kept_shares=tf.reduce_sum(ops.as_float(is_kept), 1) / sizes,
         found=found,
         variants=variants._replace(is_usable=variants.is_usable & is_spelled),
     )

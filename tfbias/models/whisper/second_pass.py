@@ -14,7 +14,7 @@ from tfbias.models.whisper.layers import Audio
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
-from tfbias.search.edits import wanted_lines
+from tfbias.search.edits import count_tokens, wanted_lines
 from tfbias.search.pruning import Context
 from tfbias.search.revision import Branches, Draft, Rescored, revise
 from tfbias.text.sounds import JAPANESE_KUN, JAPANESE_ON, MANDARIN
@@ -61,7 +61,7 @@ class SecondPass:
 
         # Rows `[2 * V, L]` of what is read, where, how much of `own` it sees, and what follows it.
         plain = tf.where(column > 0, ops.take_in_rows(branches.tokens, column - 1), before)
-        size = tf.reduce_sum(ops.as_int(branches.prompts >= 0), 1, keepdims=True)
+        size = tf.expand_dims(count_tokens(branches.prompts), 1)
         prompt = ops.take_in_rows(branches.prompts, column - 1)
         prompt = tf.where(column > 0, tf.where(column > size, before, prompt), self.tokens.previous)
         is_fork = tf.equal(column, size + 1) & (size > 0)

@@ -15,6 +15,7 @@ from tfbias.models.whisper.silence import Presence
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
 from tfbias.search.attention import AttentionSearch, InitialState, NBestTokens, TreeCache
+from tfbias.search.edits import count_tokens
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
 from tfbias.search.revision import Draft
@@ -87,7 +88,7 @@ class WindowSearch:
         spoken = tf.where(presence.rules_out(frames), 0, frames)
         nbest = self._read(heeded, audio, opening.pool, given, state, spoken)
 
-        count = _count(nbest.tokens[0])
+        count = count_tokens(nbest.tokens[0])
         average = nbest.scores[0] / ops.as_float(count + 1)
         is_silent = presence.rejects(nbest.running[0, 0], average, nbest.is_cut_off)
         is_silent |= spoken < 1
@@ -171,7 +172,7 @@ class WindowSearch:
         def search(beam: AttentionSearch) -> NBestTokens:
             nbest = beam.run(context, step, initial)
             # A text that fills all the model's positions is no loop.
-            is_cut_off = nbest.is_cut_off & (_count(nbest.tokens[0]) < room)
+            is_cut_off = nbest.is_cut_off & (count_tokens(nbest.tokens[0]) < room)
             return nbest._replace(cache=nbest.cache.pool.queries, is_cut_off=is_cut_off)
 
         return without_loops(self.beam, search, pool.queries)
@@ -183,7 +184,9 @@ class WindowSearch:
         # A token is read in its own slot of the next step.
         rows = tf.concat([tf.range(given), given - 1 + self.beam.size + cells], 0)
         # A row of the prompt takes the silence before the first word.
-        queries = tf.gather(queries, rows[self._prompt_size - 2 : given + _count(tokens)], axis=1)
+        queries = tf.gather(
+            queries, rows[self._prompt_size - 2 : given + count_tokens(tokens)], axis=1
+        )
         keys = tf.stack([audio.layers[layer].keys[head] for layer, head in self._heads])
         shares = attention_weights(queries, keys, audio.log_counts)
         firsts = first_frames(tf.reduce_mean(shares, 0)[:, :frames])
@@ -212,7 +215,3 @@ def _with_best(heard: Heard, best: Draft) -> Heard:
 
 def _penalties(is_banned: np.ndarray) -> np.ndarray:
     return np.where(is_banned, ops.IMPOSSIBLE, 0).astype(np.float32)
-
-
-def _count(tokens: tf.Tensor) -> tf.Tensor:
-    return tf.reduce_sum(ops.as_int(tokens >= 0))

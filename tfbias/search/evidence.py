@@ -1,0 +1,55 @@
+"""Weighs what speaks for an edit, in a logistic model. docs/whisper.md tells how it was fitted."""
+
+from typing import NamedTuple
+
+import tensorflow as tf
+
+from tfbias.runtime import ops
+from tfbias.search.edits import PER_LOG_WEIGHT, Edits, count_tokens
+
+# A short list is judged as if it held so many more, since a long recording gives it many chances.
+_UNLISTED = 10
+_LEAST_DOUBT = 0.01
+
+
+class ModelScores(NamedTuple):
+    """Log-probabilities for each edit `[V]`; 0 where it changes nothing.
+
+    Attributes:
+        gains: That of the edited text, less that of the model's own.
+        firsts: That of the first new token.
+        prompted: The same, when the phrase is in the model's prompt.
+    """
+
+    gains: tf.Tensor
+    firsts: tf.Tensor
+    prompted: tf.Tensor
+
+
+def log_odds(edits: Edits, scores: ModelScores, list_size: tf.Tensor) -> tf.Tensor:
+    """Above 0 `[V]`, an edit is worth its risk."""
+    variants = edits.variants
+    # A phrase gets no more help for an ending or a case that takes more tokens.
+    pieces = ops.as_float(tf.maximum(count_tokens(edits.phrases), 1))
+    fewest = ops.least_at(pieces, variants.places, tf.reduce_max(variants.places) + 1)
+    pieces = tf.gather(fewest, variants.places)
+
+    prior = 3.25 - 0.73 * tf.math.log(list_size + _UNLISTED) + PER_LOG_WEIGHT * edits.log_weights
+    # The model underrates a phrase of many pieces, and one that it takes up only when prompted.
+    need = -4.72 / pieces + 1.99 * _damped(scores.prompted) - 1.72 * _damped(scores.firsts)
+    # Pieces that it wrote itself needed no help.
+    need -= 3.86 * edits.kept_shares
+    audio = 1.09 * _damped(scores.gains) + 0.73 * scores.gains / (pieces + 1)
+    letters = ops.as_float(tf.maximum(variants.letters, 1))
+    sound = 6.27 * edits.found.likeness + 1.31 * tf.math.log(letters)
+    # It was unsure of the words that it wrote, or expected no name there.
+    doubt = 0.59 * tf.math.log(edits.found.doubts + _LEAST_DOUBT)
+    doubt += 1.19 * ops.as_float(edits.replaces_lower_case)
+    # Set by hand: what it wrote stands firm, and names are mostly said as they are listed.
+    form = tf.where(variants.is_heard, 2.0, -0.7 * ops.as_float(variants.is_inflected))
+    return prior + need + audio + sound + doubt + form
+
+
+def _damped(nats: tf.Tensor) -> tf.Tensor:
+    """A square root, since the model is far too sure of what it has never seen."""
+    return tf.where(nats < 0, -1.0, 1.0) * (tf.sqrt(tf.abs(nats) + 1) - 1)
