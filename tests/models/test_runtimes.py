@@ -98,8 +98,11 @@ def test_the_file_for_phones_gives_the_same_result(lite, floats, tmp_path):
     path = tmp_path / "whisper.tflite"
     tfbias.export_model(floats, path, to="tflite", int8=True, signatures=[])
     assert path.stat().st_size < 50e6
-    expected = {"text": lite.transcribe(LONG, ["Anika Petrakis"]).text, "status": 0}
-    assert clients.litert_client(path)(audio=LONG, phrases=["Anika Petrakis"]) == expected
+    export = clients.litert_client(path)
+    # The first stretch of the second is too short to tell the language.
+    for audio in (LONG, np.concatenate([np.pad(CALL[:14000], (0, 3 * SAMPLE_RATE)), CALL])):
+        expected = {"text": lite.transcribe(audio, ["Anika Petrakis"]).text, "status": 0}
+        assert export(audio=audio, phrases=["Anika Petrakis"]) == expected
 
 
 def test_a_warm_command_needs_no_tensorflow_for_any_language_or_boost(lite):
@@ -139,7 +142,9 @@ def test_the_sampled_padding_is_near_the_whole(floats):
     sampled = model.decoder.logits(model.decoder.read(tokens, heard).hidden).numpy()
     exact, sampled = (x - np.logaddexp.reduce(x, 1, keepdims=True) for x in (exact, sampled))
     assert 0 < (np.exp(exact) * (exact - sampled)).sum(1).max() < 0.1
-    assert len(model.encode_clip(CALL).frames) < 400
+    frames, log_counts = model.encode_clip(CALL)
+    assert len(frames) < 400
+    assert np.exp(log_counts).sum() == pytest.approx(1500) and not log_counts[-8:].numpy().any()
 
 
 def test_another_checkpoint_in_the_same_folder_is_another_model(tmp_path):

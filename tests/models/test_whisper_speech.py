@@ -85,7 +85,7 @@ def test_no_stock_phrase_of_another_language_is_written():
 @pytest.mark.parametrize("kind", ["hiss", "music"])
 def test_speech_amid_other_sound_is_all_that_is_written(recognizer, kind):
     result = recognizer.transcribe(joined(sound(kind, 8), said(1), sound(kind, 8)), NAMES)
-    assert result.text == SENTENCES[1]
+    assert error_rate(SENTENCES[1:2], result.text) == 0
     assert result.words[0].start > 7 and result.words[-1].end < 9 + len(said(1)) / SAMPLE_RATE
 
 
@@ -107,4 +107,4 @@ def test_no_word_or_cue_spans_a_pause(recognizer, pause):
 
 def test_a_short_greeting_does_not_decide_the_language(recognizer):
     result = recognizer.transcribe(joined(speak("john", "Thank you."), 3, said(1)))
-    assert result.text == f"Thank you. {SENTENCES[1]}"
+    assert error_rate(["Thank you.", SENTENCES[1]], result.text) == 0

@@ -89,7 +89,7 @@ class Marks(NamedTuple):
         offsets = ops.indices_of(is_marked) - FAR
         return cls(before, FAR + ops.place(offsets, before[:-1], is_marked, tf.size(before)))
 
-    def count(self, start: Any, end: Any) -> tf.Tensor:
+    def between(self, start: Any, end: Any) -> tf.Tensor:
         return ops.take(self.before, end) - ops.take(self.before, start)
 
     def next(self, frame: Any, skipped: Any = 0) -> tf.Tensor:

@@ -33,7 +33,7 @@ def cut_at_skip(path: Path, levels: Levels, start: tf.Tensor, end: tf.Tensor) ->
     ends = ops.joined(path.starts[:1], tf.where(is_token, path.ends, 0), [end])
     outside = [_MOST_SOUND_OUTSIDE_TEXT]
     allowed = ops.joined(outside, tf.zeros_like(path.tokens) + _MOST_SOUND_IN_TOKEN, outside)
-    is_skip = is_token[0] & (sound.count(starts, ends) > allowed)
+    is_skip = is_token[0] & (sound.between(starts, ends) > allowed)
     first, last = (tf.reduce_min(tf.where(is_skip, times, FAR)) for times in (starts, ends))
 
     # A token itself was said at either end of its time. The cut is where the skip begins,
@@ -58,9 +58,9 @@ def without_pauses(path: Path, opens_word: tf.Tensor, levels: Levels) -> Path:
     word, words = ops.cumsum(opens_word), ops.size_of(opens_word) + 1
     start = tf.gather(ops.least_at(tf.where(is_token, path.starts, size), word, words), word)
     end = tf.gather(ops.most_at(tf.where(is_token, path.ends, 0), word, words), word)
-    heard = sound.count(start, end)
+    heard = sound.between(start, end)
     middle = sound.next(start, heard // 2)
-    first = tf.where(pauses.count(0, middle) > 0, pauses.next(middle, -1) + 1, 0)
+    first = tf.where(pauses.between(0, middle) > 0, pauses.next(middle, -1) + 1, 0)
     last = pauses.next(middle)
 
     # A word that is too faint to count as sound stays where it is.

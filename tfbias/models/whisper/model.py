@@ -3,6 +3,7 @@
 from typing import Any, ClassVar
 
 import keras
+import numpy as np
 import tensorflow as tf
 
 from tfbias.audio.log_mel import log_mel
@@ -16,6 +17,10 @@ from tfbias.runtime import ops
 
 # Half a second of the padding is encoded in full, since the first layers hear the clip's end there.
 _MARGIN_FRAMES = 25
+# So are the window's last frames, which the encoder treats unlike any others.
+_LAST_FRAMES = 8
+# Even steps would beat with the sinusoids of the positions. This ratio falls in with no period.
+_GOLDEN = (5**0.5 - 1) / 2
 # The convolutions feel an edge for so many frames.
 _EDGE_FRAMES = 4
 
@@ -36,7 +41,7 @@ class Whisper(Pretrained, SpeechModel):
     rounds_own_weights = True
     frame_samples = FRAME_SAMPLES
     frame_seconds = frame_samples / SAMPLE_RATE
-    padding_frames = 64  # that stand for all the padding in `encode_clip`
+    padding_frames = 72  # that stand for all the padding in `encode_clip`
 
     def __init__(
         self, config: WhisperConfig, initializer: str = "glorot_uniform", **kwargs: Any
@@ -73,16 +78,19 @@ class Whisper(Pretrained, SpeechModel):
         """Nearly `encode`, at a cost that follows the length of `[samples]`.
 
         Whisper needs the silence that fills its window: without it, it loops. But that silence
-        differs only by position, so a few evenly spaced frames stand for all of it, and attention
+        differs only by position, so a few frames spread over it stand for all of it, and attention
         counts each as the frames around it. A clip that leaves no more than those is exact.
         """
         size = self.config.max_source_positions
         count = min(self.padding_frames, size - 1)
         own = tf.minimum(tf.size(waveform) // self.frame_samples + _MARGIN_FRAMES, size - count)
-        spacing = ops.as_float(size - own) / count
-        spread = own + ops.as_int((tf.range(count, dtype=tf.float32) + 0.5) * spacing)
-        positions = tf.concat([tf.range(own), spread], 0)
-        log_counts = tf.where(ops.indices_of(positions) < own, 0.0, tf.math.log(spacing))
+        last = min(_LAST_FRAMES, count // 2)
+        steps = np.arange(count - last)
+        spacing = ops.as_float(size - last - own) / len(steps)
+        spread = own + ops.as_int(spacing * (steps + steps * _GOLDEN % 1).astype(np.float32))
+        positions = tf.concat([tf.range(own), spread, tf.range(size - last, size)], 0)
+        is_spread = (positions >= own) & (positions < size - last)
+        log_counts = tf.where(is_spread, tf.math.log(spacing), 0.0)
 
         is_exact = tf.equal(own, size - count)
         features = self._features(waveform, tf.where(is_exact, size, own + _EDGE_FRAMES))
