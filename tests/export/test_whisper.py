@@ -20,9 +20,9 @@ NOISE = np.concatenate([_SOUND, np.zeros(16000 * 3), _SOUND[:32000]]).astype(np.
 def recognizer():
     """Random weights, and a window of 5 s."""
     keras.utils.set_random_seed(0)
-    model = Whisper(WhisperConfig(10, 80, 16, 1, 2, 16, 1, 2, 16, 250, 16))
-    texts = ("a", "n", "Ġa", "Ġn", "<|endoftext|>")
-    tokens = WhisperTokens(texts, 5, (6, 7), (9,), 8, (), (4,), ((0, 1),))
+    model = Whisper(WhisperConfig(11, 80, 16, 1, 2, 16, 1, 2, 16, 250, 16))
+    texts = ("a", "n", "Ġa", "Ġn", "Ġ", "<|endoftext|>")
+    tokens = WhisperTokens(texts, 6, (7, 8), (10,), 9, (), (4, 5), ((0, 1),))
     return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2))
 
 

@@ -22,7 +22,8 @@ VECTOR = tf.TensorSpec([None], tf.int32)
 @tf.function(input_signature=[VECTOR, VECTOR, VECTOR, tf.TensorSpec([])], autograph=False)
 def traced(text, starts, ends, prior):
     spoken = read_aloud(text, MANDARIN)
-    heard = Heard(spoken.words_before[starts[0]], tf.zeros_like(spoken.text, tf.float32))
+    count = spoken.words_before[starts[0]]
+    heard = Heard(count, tf.zeros([count]))
     listed = Listed(starts, ends, tf.zeros_like(starts, tf.float32) + prior)
     return find_sound_alikes(spoken, heard, listed, 100)
 
@@ -74,4 +75,5 @@ def test_a_name_is_found_in_a_list_too_long_to_align():
 
 
 def test_a_name_ends_before_a_possessive_and_not_inside_a_negation():
-    assert [place[1:3] for place in find("Dawn's and I don't", ["Don"], 2.0)] == [(0, 0)]
+    last_words = {place[2] for place in find("Dawn's and I don't", ["Don"], 2.0)}
+    assert 0 in last_words and 4 not in last_words

@@ -43,12 +43,14 @@ def test_one_call_scores_all_branches(monkeypatch):
 
     second = second_pass.SecondPass(model, TOKENS, audio, tf.constant(GIVEN), tf.constant(7))
     branches = Branches(tf.constant(FORKS), padded(WAYS), padded(PROMPTS))
-    scores = second.rescore(tf.constant(TEXT), branches)
+    scores = second.rescore(tf.constant(TEXT), branches, np.int32([1, 2, 4]))
     assert scores.own.numpy() == pytest.approx(alone(TEXT)[range(len(TEXT)), TEXT], abs=1e-4)
     for row, (fork, way, prompt) in enumerate(zip(FORKS, WAYS, PROMPTS, strict=True)):
         table = alone(TEXT[:fork] + way)[fork:]
         expected = [*table[range(len(way)), way], *[0] * (5 - len(way))]
         assert scores.branches[row].numpy() == pytest.approx(expected, abs=1e-4)
-        assert scores.likeliest[row, : len(way)].numpy().tolist() == table.argmax(1).tolist()
+        chosen = table[range(len(way)), scores.likeliest[row, : len(way)]]
+        assert chosen.tolist() == table[:, [1, 2, 4]].max(1).tolist()
+        assert scores.of_likeliest[row, : len(way)].numpy() == pytest.approx(chosen, abs=1e-4)
         first = prompted(fork, prompt)[way[0]] if way else 0
         assert float(scores.prompted[row]) == pytest.approx(first, abs=1e-4)

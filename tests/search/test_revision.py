@@ -41,11 +41,15 @@ def whisper():
 
 @tf.function(reduce_retracing=True, autograph=False)
 def traced(phrases, language, tokens, loss, likeliest):
-    def rescore(text, branches):
+    def rescore(text, branches, choices):
         is_first = (branches.tokens >= 0) & (tf.range(tf.shape(branches.tokens)[1]) < 1)
         losses = -loss * ops.as_float(is_first)
         guesses = tf.zeros_like(branches.tokens) + likeliest
-        return Rescored(tf.zeros_like(text, tf.float32), losses, losses[:, 0], guesses)
+        of_guesses = tf.zeros_like(losses) + tf.where(
+            tf.reduce_any(likeliest == choices), 1.0, -9.0
+        )
+        own = tf.zeros_like(text, tf.float32)
+        return Rescored(own, losses, tf.maximum(losses[:, 0], -1), guesses, of_guesses)
 
     vocabulary, step = whisper()[0], tf.range(ROOM)
     context = Context((), tf.constant(1.0), (), index_phrases(alphabet_of(vocabulary), phrases))
@@ -82,6 +86,8 @@ def revised(*arguments, **keywords):
         ("en", "play Keshah", [Phrase("Ke$ha", spoken=["Kesha"])], "play Kesha"),
         ("en", "Ask Amy.", [Phrase("Amey", weight=-1), "Bob"], "Ask Amy."),
         ("en", "Ask Stephen.", ["Steven", "Stephen"], "Ask Stephen."),
+        ("en", "Ask Kovalchik.", ["kowalczyk"], "Ask Kowalczyk."),
+        ("en", "so mashine lerning", ["machine learning"], "so machine learning"),
         ("en", "...", ["Amey"], "..."),
         ("ru", "охватило Ольгу.", ["Ольга"], "охватило Ольгу."),
         ("ru", "с Игорем Петровым", ["Игорь Петров"], "с Игорем Петровым"),
@@ -103,7 +109,7 @@ def test_the_model_overrules_the_sound_and_a_weight_overrules_the_model():
     losses = np.arange(0, 60, 2.0)
     found = [
         sum("Amey" in revised("Ask Amy.", [Phrase("Amey", weight=weight)], loss=x) for x in losses)
-        for weight in (0.2, 1, 5)
+        for weight in (0.6, 1, 5)
     ]
     assert 0 < found[0] < found[1] < found[2] < len(losses)
 

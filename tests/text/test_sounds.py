@@ -45,4 +45,4 @@ def test_any_bytes_give_words_that_do_not_overlap(data):
     spoken = read_aloud(np.int32(list(data)), MANDARIN)
     edges = np.stack([spoken.word_starts, spoken.word_ends], 1).ravel()
     assert (np.diff(edges) >= 0).all()
-    assert edges[-2:].tolist() == [len(data) + 1, len(data) + 2]
+    assert edges[-2:].tolist() == [len(data) + 2, len(data) + 3]

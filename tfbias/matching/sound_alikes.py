@@ -48,7 +48,7 @@ class Heard(NamedTuple):
 
     Attributes:
         count: `[]`, W.
-        doubts: `[bytes + 1]`, minus the model's log-probability of the text before each byte.
+        doubts: `[W]`, minus the model's log-probability of each.
     """
 
     count: tf.Tensor
@@ -109,8 +109,8 @@ def find_sound_alikes(spoken: SpokenText, heard: Heard, listed: Listed, most: An
     scores = (tenths + _PER_SPACE * ops.as_float(tf.gather(spaces, firsts))) / 10
     own = ops.cumsum(tf.gather(likeness_of_sounds().diagonal(), spoken.sounds), exclusive=True)
     own = ops.as_float(tf.maximum(tf.gather(own, stops) - tf.gather(own, begins), 1))[:, None] / 10
-    doubts = tf.gather(heard.doubts, ends) - tf.gather(tf.gather(heard.doubts, starts), firsts)
-    doubts = tf.maximum(doubts, 0.0)
+    through = ops.cumsum(heard.doubts)
+    doubts = tf.maximum(through - tf.gather(through - heard.doubts, firsts), 0.0)
     ranks = scores + _PER_SPACE / 10 * ops.as_float(spaces - tf.gather(spaces, firsts))
     ranks += _PER_LOG_DOUBT * tf.math.log(_LEAST_DOUBT + doubts) - _SHARE_BY_CHANCE * own
     ranks = tf.where(is_span, ranks + tf.gather(listed.priors, lines)[:, None], _NEVER)

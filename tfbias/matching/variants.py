@@ -13,12 +13,13 @@ from tfbias.text.characters import (
     END,
     FULL_STOP,
     SMALL,
-    Characters,
     characters_at,
     rewritten,
 )
 from tfbias.text.sounds import APOSTROPHE, BETWEEN, CONSONANT, SpokenText
 
+# A phrase is tried as listed, with the heard endings, and as a possessive.
+LISTED, INFLECTED, POSSESSIVE, _FORMS = range(4)
 _LONGEST_ACRONYM = 4
 _LONGEST_ABBREVIATION = 2  # in bytes, as in "Dr." and "St."
 
@@ -32,10 +33,11 @@ class Variants(NamedTuple):
         scored: `[V, L]`, for the model: the same, in the Chinese script that it has been writing.
         is_usable: `[V]`.
         letters: `[V]`, how many the text has.
-        is_inflected: `[V]`.
+        forms: `[V]`: `LISTED`, `INFLECTED` or `POSSESSIVE`.
         may_take_vowel: `[V]`, whether an ending of one vowel may follow.
         is_heard: `[V]`, whether the model wrote these very words.
         is_heard_in_other_script: `[V]`.
+        heard_hashes: `[V]`, of the words that the model wrote.
     """
 
     places: tf.Tensor
@@ -43,10 +45,11 @@ class Variants(NamedTuple):
     scored: tf.Tensor
     is_usable: tf.Tensor
     letters: tf.Tensor
-    is_inflected: tf.Tensor
+    forms: tf.Tensor
     may_take_vowel: tf.Tensor
     is_heard: tf.Tensor
     is_heard_in_other_script: tf.Tensor
+    heard_hashes: tf.Tensor
 
 
 class Language(NamedTuple):
@@ -65,6 +68,61 @@ def variants_of(
     language: Language,
 ) -> Variants:
     """For the `phrases` of the M places that were `found`: where each starts and ends `[M]`."""
+    forms = _forms(spoken, found, phrases, language)
+    texts, roles = (spliced(v, forms.starts, forms.ends) for v in (spoken.text, spoken.roles))
+    rows, count = _Rows(texts, roles), tf.size(found.lines)
+    row = tf.range(_FORMS * count)
+    place, form = row % count, row // count
+    heard = place + _FORMS * count
+
+    letters, meanings = rows.hashes()
+    own, heard_hashes = tf.gather(letters, row), tf.gather(letters, heard)
+    is_heard = tf.equal(own, heard_hashes)
+    is_same = tf.equal(tf.gather(meanings, row), tf.gather(meanings, heard))
+    is_new = tf.not_equal(own, tf.gather(letters, place)) & tf.gather(may_inflect, place)
+    is_usable = (form < INFLECTED) | (is_new & ((form < POSSESSIVE) | ~language.inflects))
+    is_usable &= tf.gather(found.lines, place) >= 0
+    is_usable &= tf.gather(rows.has_stop(), place) | ~tf.gather(rows.ends_sentence(), heard)
+
+    # A list that is all in one case does not tell how the model would write a phrase.
+    capitals, small = (tf.gather(rows.count(kind), place) for kind in (CAPITAL, SMALL))
+    is_shouted = (small < 1) & (capitals > _LONGEST_ACRONYM) & ~is_heard
+    is_plain = (small > 0) & (capitals < 1) & ~is_heard
+    needs_capital = is_plain & tf.gather(rows.opens_with_capital(), heard)
+    cases = (
+        ~needs_capital,
+        is_shouted | is_plain,
+        is_shouted,
+        needs_capital & (tf.gather(rows.words(), place) > 1),
+    )
+    is_usable = tf.concat([is_usable & is_tried for is_tried in cases], 0)
+    kept = ops.indices_where(is_usable | (ops.indices_of(is_usable) < 1))
+    case, row = kept // tf.size(row), kept % tf.size(row)
+    shown = tf.gather(rows.in_four_cases(), case * tf.shape(texts)[0] + row)
+    scored = _in_script_of(shown, texts[_FORMS * count :])
+    return Variants(
+        places=row % count,
+        shown=shown,
+        scored=tf.where(language.is_chinese, scored, shown),
+        is_usable=tf.gather(is_usable, kept),
+        letters=tf.gather(rows.letters(), row),
+        forms=row // count,
+        may_take_vowel=(row < count) & tf.gather(forms.may_take_vowel & may_inflect, row % count),
+        is_heard=tf.gather(is_heard, row),
+        is_heard_in_other_script=tf.gather(is_same & ~is_heard, row),
+        heard_hashes=tf.gather(heard_hashes, row),
+    )
+
+
+class _Forms(NamedTuple):
+    """The pieces `[(_FORMS + 1) * M, G]` of each place's forms, and last of its heard words."""
+
+    starts: tf.Tensor
+    ends: tf.Tensor
+    may_take_vowel: tf.Tensor  # [M]
+
+
+def _forms(spoken: SpokenText, found: SoundAlikes, phrases: Any, language: Language) -> _Forms:
     first, last = (tf.gather(spoken.words_before, at) for at in phrases)
     last = tf.maximum(last - 1, first)
     # Marks around a phrase are not said, and showing the match puts them back.
@@ -76,51 +134,23 @@ def variants_of(
         )
     )
     words = found.first_words, found.last_words
-    heard = tf.gather(spoken.word_starts, words[0]), tf.gather(spoken.word_ends, words[1])
     endings = heard_endings(spoken, (first, last), words, language.inflects)
-    has_ending = may_inflect & tf.reduce_any(endings.heard_ends > endings.heard_starts, 1)
+    has_ending = endings.heard_ends > endings.heard_starts
+    ends_in_consonant = tf.equal(ops.take(spoken.roles, end - 1), CONSONANT)
 
-    # Rows for each place: the phrase, the phrase with the heard endings, and the heard words.
-    starts = tf.concat([start[:, None], _alternating(endings.heard_starts, endings.listed_ends)], 1)
-    ends = tf.concat([_alternating(endings.listed_starts, endings.heard_ends), end[:, None]], 1)
-    only = ops.as_int(tf.range(starts.shape[1]) < 1)
-    starts = tf.concat([start[:, None] * only, starts, heard[0][:, None] * only], 0)
-    ends = tf.concat([end[:, None] * only, ends, heard[1][:, None] * only], 0)
-    texts, roles = (spliced(values, starts, ends) for values in (spoken.text, spoken.roles))
-    rows = _Rows(texts, roles)
-
-    count = tf.size(start)
-    place = tf.range(2 * count) % count
-    twin = place + 2 * count
-    letters, meanings = rows.hashes()
-    is_heard, is_same = (tf.equal(h[: 2 * count], tf.gather(h, twin)) for h in (letters, meanings))
-    is_usable = (found.lines >= 0) & (
-        tf.gather(rows.has_stop(), tf.range(count))
-        | ~tf.gather(rows.ends_sentence(), tf.range(count) + 2 * count)
-    )
-    differs = tf.not_equal(letters[count : 2 * count], letters[:count])
-    is_usable = tf.concat([is_usable, is_usable & has_ending & differs], 0)
-
-    # A list that is all in one case does not tell how the model would write a phrase.
-    capitals, small = (tf.gather(rows.count(kind), place) for kind in (CAPITAL, SMALL))
-    is_shouted = (small < 1) & (capitals > _LONGEST_ACRONYM) & ~is_heard
-    is_plain = (small > 0) & (capitals < 1) & ~is_heard
-    is_usable = tf.concat([is_usable & v for v in (True, is_shouted | is_plain, is_shouted)], 0)
-    kept = ops.indices_where(is_usable | (ops.indices_of(is_usable) < 1))
-    row = kept % (2 * count)
-    shown = tf.gather(rows.in_three_cases(), kept // (2 * count) * (3 * count) + row)
-    is_open = language.inflects & has_ending & tf.equal(tf.gather(spoken.roles, end - 1), CONSONANT)
-    scored = _in_script_of(shown, texts[2 * count :])
-    return Variants(
-        places=row % count,
-        shown=shown,
-        scored=tf.where(language.is_chinese, scored, shown),
-        is_usable=tf.gather(is_usable, kept),
-        letters=tf.gather(rows.letters(), row),
-        is_inflected=row >= count,
-        may_take_vowel=(row < count) & tf.gather(is_open, row % count),
-        is_heard=tf.gather(is_heard, row),
-        is_heard_in_other_script=tf.gather(is_same & ~is_heard, row),
+    start, end = tf.expand_dims(start, 1), tf.expand_dims(end, 1)
+    # An apostrophe stands before the s that `heard_endings` gives.
+    starts = [
+        tf.concat([start, _alternating(endings.heard_starts - more, endings.listed_ends)], 1)
+        for more in (0, ops.as_int(has_ending))
+    ]
+    ends = tf.concat([_alternating(endings.listed_starts, endings.heard_ends), end], 1)
+    only = ops.as_int(tf.range(ends.shape[1]) < 1)
+    heard = tf.gather(spoken.word_starts, words[0]), tf.gather(spoken.word_ends, words[1])
+    return _Forms(
+        starts=tf.concat([start * only, *starts, heard[0][:, None] * only], 0),
+        ends=tf.concat([end * only, ends, ends, heard[1][:, None] * only], 0),
+        may_take_vowel=language.inflects & has_ending[:, -1] & ends_in_consonant,
     )
 
 
@@ -154,6 +184,12 @@ class _Rows:
     def letters(self) -> tf.Tensor:
         return self._sum(ops.as_int((self._roles > APOSTROPHE) & (self._characters.widths > 0)))
 
+    def words(self) -> tf.Tensor:
+        return self._sum(ops.as_int(self._opens_word))
+
+    def opens_with_capital(self) -> tf.Tensor:
+        return tf.equal(tf.reshape(self._characters.kinds, self._shape)[:, 0], CAPITAL)
+
     def has_stop(self) -> tf.Tensor:
         return self._sum(ops.as_int(self._characters.kinds >= FULL_STOP)) > 0
 
@@ -177,11 +213,12 @@ class _Rows:
         )
         return letters, meanings
 
-    def in_three_cases(self) -> tf.Tensor:
-        """`[3 * n, L]`: as they are, with a capital to each word, and with none."""
+    def in_four_cases(self) -> tf.Tensor:
+        """`[4 * n, L]`: as they are, and with a capital to each word, to none, and to the first."""
         old, lower = self._characters, self._characters.lower_case
-        title = tf.where(self._opens_word, old.upper_case, lower)
-        texts = [self._text, *(rewritten(self._text, old, codes) for codes in (title, lower))]
+        upper, is_first = old.upper_case, ops.indices_of(lower) % self._shape[1] < 1
+        cases = tf.where(self._opens_word, upper, lower), lower, tf.where(is_first, upper, lower)
+        texts = [self._text, *(rewritten(self._text, old, codes) for codes in cases)]
         return tf.reshape(tf.concat(texts, 0), [-1, self._shape[1]])
 
     def _sum(self, values: tf.Tensor) -> tf.Tensor:
@@ -191,7 +228,7 @@ class _Rows:
 def _in_script_of(texts: tf.Tensor, examples: tf.Tensor) -> tf.Tensor:
     """`texts` `[n, L]` in simplified or traditional characters, as most of the `examples` are."""
     flat = tf.reshape(tf.concat([texts, examples], 0), [-1])
-    old: Characters = characters_at(flat, ops.indices_of(flat))
+    old = characters_at(flat, ops.indices_of(flat))
     steps = [_script_step(old.code_points, script) for script in (0, 1)]
     traditional, simplified = (
         tf.reduce_sum(ops.as_int(tf.not_equal(step[tf.size(texts) :], 0))) for step in steps

@@ -19,6 +19,7 @@ from tfbias.text.vocabulary import Vocabulary
 _FEWEST_PLACES = 10
 # What a weight adds to the log-odds of a phrase is its log, times this.
 PER_LOG_WEIGHT = 2.0
+_LONGEST_COMMON_WORD = 3  # in bytes, as of "the" or a Han character
 _CARRIERS_A_WORD, _CARRIER_PRIOR, _SAME_SOUNDS = 4, 10.0, 0.999
 
 
@@ -83,7 +84,7 @@ def propose_edits(
     spoken = read_aloud(ops.joined(text, ops.as_int(index.phrases.text)), language.han_reading)
     count = tf.gather(spoken.words_before, size)
     doubts = ops.place(-log_probs, edges[1:], counts > 0, tf.size(spoken.text))
-    heard = Heard(tf.maximum(count, 1), ops.cumsum(doubts))
+    heard = _heard(spoken, tf.maximum(count, 1), doubts)
     starts = size + 1 + index.lines.first_bytes
     ends = starts + index.lines.byte_counts
     log_weights = tf.math.log(tf.maximum(index.phrases.weights * boost, 1e-30))
@@ -126,6 +127,24 @@ def propose_edits(
         found=found,
         variants=variants._replace(is_usable=variants.is_usable & is_spelled),
     )
+
+
+def _heard(spoken: SpokenText, count: tf.Tensor, doubts: tf.Tensor) -> Heard:
+    """The first `count` words, given each token's `doubts` `[N]` at the byte after it.
+
+    The model is sure of what it only copies, so a repeated word has the doubt of its first time.
+    """
+    word = tf.range(count)
+    starts, ends = (tf.gather(at, word) for at in (spoken.word_starts, spoken.word_ends))
+    through = ops.cumsum(doubts)
+    doubts = tf.gather(through, ends) - tf.gather(through, starts)
+    offset = tf.range(tf.reduce_max(ends - starts))
+    letters = ops.take(spoken.text, tf.expand_dims(starts, 1) + offset)
+    is_inside = offset < tf.expand_dims(ends - starts, 1)
+    hashes = tf.reduce_sum(tf.where(is_inside, ops.mix(ops.mix(0, offset), letters), 0), 1)
+    first = tf.reduce_min(tf.where(tf.equal(tf.expand_dims(hashes, 1), hashes), word, count), 1)
+    copied = tf.where(ends - starts > _LONGEST_COMMON_WORD, tf.gather(doubts, first), 0.0)
+    return Heard(count, tf.maximum(doubts, copied))
 
 
 def _in_context(text: tf.Tensor, variants: Variants, head: Any, tail: Any) -> tf.Tensor:

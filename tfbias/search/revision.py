@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias.matching.variants import Language
+from tfbias.matching.variants import INFLECTED, Language
 from tfbias.runtime import ops
 from tfbias.search.edits import Edits, count_tokens, propose_edits, wanted_lines
 from tfbias.search.evidence import ModelScores, log_odds
@@ -43,10 +43,11 @@ class Rescored(NamedTuple):
     own: tf.Tensor  # [n]
     branches: tf.Tensor  # [V, L]
     prompted: tf.Tensor  # [V], of each branch's first token
-    likeliest: tf.Tensor  # [V, L], the token that the model would take in place of each
+    likeliest: tf.Tensor  # [V, L], the likeliest of some choices in place of each token
+    of_likeliest: tf.Tensor  # [V, L]
 
 
-Rescore = Callable[[tf.Tensor, Branches], Rescored]
+Rescore = Callable[[tf.Tensor, Branches, np.ndarray], Rescored]
 
 
 class Draft(NamedTuple):
@@ -62,7 +63,8 @@ def revise(
 ) -> Draft:
     """The `draft`, which has a token, with the edits that the evidence is for.
 
-    `rescore` takes the text's tokens `[n]`, of which the last is the vocabulary's, its end.
+    `rescore` takes the text's tokens `[n]`, the branches and the choices for `likeliest`. The text
+    ends in the vocabulary's last token.
     """
     position = tf.range(count_tokens(draft.path.tokens))
     tokens = tf.gather(draft.path.tokens, position)
@@ -71,7 +73,9 @@ def revise(
     edits, scores = _rescored(vocabulary, rescore, ops.joined(tokens, [len(vocabulary) - 1]), edits)
 
     variants, size = edits.variants, tf.reduce_sum(ops.as_float(wanted_lines(context.listing)))
-    odds = log_odds(edits, scores, size)
+    odds = _alike_each_time(
+        edits, tf.where(variants.is_usable, log_odds(edits, scores, size), -1e3)
+    )
     odds = tf.where(variants.is_heard_in_other_script, tf.maximum(odds, 0.0) + _CERTAIN, odds)
     # Words that are a phrase already take part, so that only a likelier edit replaces them.
     is_chosen = _best_apart(edits, tf.where(variants.is_usable, odds, 0.0)) & ~variants.is_heard
@@ -95,29 +99,52 @@ def _rescored(
     new = tf.where(rejoined < ends, new, tf.where(rejoined < stop, ops.take(text, rejoined), -1))
     is_tried = tf.expand_dims(variants.is_usable & ~variants.is_heard, 1)
     rows = (tf.where(is_tried, t, -1) for t in (new, ops.take_in_rows(edits.phrases, column)))
-    scores = rescore(text, Branches(forks[:, 0], *rows))
+    scores = rescore(text, Branches(forks[:, 0], *rows), _lone_vowels(vocabulary))
 
     # After the right stem, the model knows an ending of one vowel better than it did before.
-    following = ops.take_in_rows(scores.likeliest, size - shared)
-    takes_vowel = is_tried & tf.expand_dims(variants.may_take_vowel, 1)
-    takes_vowel &= tf.gather(_lone_vowels(vocabulary), following) > 0
+    vowel, of_vowel, of_next = (
+        ops.take_in_rows(rows, size - shared)
+        for rows in (scores.likeliest, scores.of_likeliest, scores.branches)
+    )
+    takes_vowel = is_tried & tf.expand_dims(variants.may_take_vowel, 1) & (of_vowel > of_next)
     is_after = tf.equal(tf.range(tf.shape(edits.shown)[1]), size)
-    shown = tf.where(takes_vowel & is_after, following, edits.shown)
+    shown = tf.where(takes_vowel & is_after, vowel, edits.shown)
     stop = tf.where(takes_vowel, ends, stop)
 
     before = ops.joined([0.0], ops.cumsum(scores.own))
     old = tf.where(is_tried, tf.gather(before, stop) - tf.gather(before, forks), 0.0)
-    gains = tf.reduce_sum(tf.where(rejoined < stop, scores.branches, 0.0), 1) - old[:, 0]
-    variants = variants._replace(is_inflected=variants.is_inflected | takes_vowel[:, 0])
+    gains = tf.reduce_sum(tf.where(rejoined < stop, scores.branches, 0.0), 1)
+    gains += (tf.where(takes_vowel, of_vowel, 0.0) - old)[:, 0]
+    variants = variants._replace(forms=tf.where(takes_vowel[:, 0], INFLECTED, variants.forms))
     edits = edits._replace(shown=shown, variants=variants)
     return edits, ModelScores(gains, scores.branches[:, 0], scores.prompted)
 
 
 @functools.lru_cache(maxsize=4)
 def _lone_vowels(vocabulary: Vocabulary) -> np.ndarray:
-    """1 `[V]` for the tokens that are one small vowel."""
+    """The tokens that are one small vowel."""
     texts = (piece.decode(errors="replace") for piece in vocabulary.pieces)
-    return np.array([len(t) == 1 and t.islower() and role_of(t) == VOWEL for t in texts], np.int32)
+    is_vowel = [len(text) == 1 and text.islower() and role_of(text) == VOWEL for text in texts]
+    return np.flatnonzero(is_vowel).astype(np.int32) if any(is_vowel) else np.zeros(1, np.int32)
+
+
+def _alike_each_time(edits: Edits, odds: tf.Tensor) -> tf.Tensor:
+    """A model copies its own misspelling, so a repeat has the `odds` `[V]` of the first time.
+
+    One ordinary word, which it would have written anyway, is judged anew.
+    """
+
+    def pairs(values: tf.Tensor) -> tf.Tensor:
+        return tf.equal(tf.expand_dims(values, 1), values)
+
+    repeats = pairs(edits.variants.heard_hashes) & pairs(edits.found.lines)
+    repeats &= tf.expand_dims(edits.starts, 1) >= edits.starts
+    earlier, here = (
+        tf.reduce_max(tf.where(among, odds, ops.IMPOSSIBLE), 1)
+        for among in (repeats, pairs(edits.variants.places))
+    )
+    is_ordinary = edits.replaces_lower_case & (edits.ends - edits.starts < 2)
+    return tf.where(is_ordinary, odds, odds + earlier - here)
 
 
 def _best_apart(edits: Edits, odds: tf.Tensor) -> tf.Tensor:

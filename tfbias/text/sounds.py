@@ -61,8 +61,8 @@ class SpokenText(NamedTuple):
 
 
 def read_aloud(text: tf.Tensor, han_reading: tf.Tensor) -> SpokenText:
-    """Reads int32 bytes `[N]`. A last word "s" is added, so that no tensor is empty."""
-    text = ops.joined(text, list(b"\ns\n"))
+    """Reads int32 bytes `[N]`. A last word "'s" is added, so that no tensor is empty."""
+    text = ops.joined(text, list(b"\n's\n"))
     byte, code_points = ops.indices_of(text), characters_at(text, ops.indices_of(text)).code_points
     continues, leads = tf.equal(text // 64, 2), byte
     for _ in range(3):

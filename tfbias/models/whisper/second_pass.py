@@ -1,6 +1,5 @@
 """What `search.revision` asks of Whisper: its language, and the scores of a text's branches."""
 
-import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -47,7 +46,7 @@ class SecondPass:
         start = tf.where(is_japanese, JAPANESE_ON, MANDARIN), draft
         return ops.loop(lambda at: is_needed & (at[0] <= last), advance, start)[1]
 
-    def rescore(self, text: tf.Tensor, branches: Branches) -> Rescored:
+    def rescore(self, text: tf.Tensor, branches: Branches, choices: np.ndarray) -> Rescored:
         """Reads a `text` `[n]` and all its branches in one call of the decoder.
 
         Each branch is read twice from the token before its fork: as it is, and for that one token
@@ -88,34 +87,39 @@ class SecondPass:
         hidden = self.model.decoder(tokens, positions, mask, self.audio).hidden
 
         asked = ops.indices_where(targets >= 0)
-        answers = self._log_probs(*ops.pick((hidden, targets), asked))
+        answers = self._log_probs(*ops.pick((hidden, targets), asked), choices)
         cells, room = tf.gather(cells, asked), known + tf.size(is_read)
-        log_probs, likeliest = (ops.place(values, cells, cells >= 0, room) for values in answers)
-        scores, prompted = tf.split(tf.reshape(log_probs[known:], [-1, width]), 2)
+        answers = [ops.place(values, cells, cells >= 0, room) for values in answers]
+        (scores, prompted), (of_likeliest, _), (likeliest, _) = (
+            tf.split(tf.reshape(values[known:], [-1, width]), 2) for values in answers
+        )
         return Rescored(
-            own=log_probs[tf.size(self.given) - 1 : known],
+            own=answers[0][tf.size(self.given) - 1 : known],
             branches=scores,
             prompted=tf.reduce_sum(prompted, 1),
-            likeliest=tf.split(tf.reshape(likeliest[known:], [-1, width]), 2)[0],
+            likeliest=likeliest,
+            of_likeliest=of_likeliest,
         )
 
-    def _log_probs(self, hidden: tf.Tensor, targets: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        """Of the `targets` `[n]` after `hidden` `[n, width]`, and the likeliest tokens `[n]`."""
+    def _log_probs(self, hidden: tf.Tensor, targets: tf.Tensor, choices: np.ndarray) -> Any:
+        """After `hidden` `[n, width]`: of `targets` `[n]`, of the best choice, and which."""
         is_control = np.arange(self.model.config.vocab_size) > self.tokens.end
         only_text = np.where(is_control, ops.IMPOSSIBLE, 0).astype(np.float32)
         count = tf.size(targets)
+        wanted = tf.expand_dims(targets, 1)
+        wanted = tf.concat([wanted, tf.zeros_like(wanted) + choices], 1)
 
-        def add_block(at: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+        def add_block(at: tuple[Any, Any]) -> tuple[Any, Any]:
             rows = tf.range(at[0], tf.minimum(at[0] + _BLOCK, count))
             shares = tf.nn.softmax(self.model.decoder.logits(tf.gather(hidden, rows), only_text))
-            share = ops.take_in_rows(shares, tf.expand_dims(tf.gather(targets, rows), 1))[:, 0]
-            add = functools.partial(ops.add_at, indices=rows, wanted=rows >= 0)
-            best = tf.argmax(shares, 1, output_type=tf.int32)
-            return at[0] + _BLOCK, add(at[1], amounts=share), add(at[2], amounts=best)
+            shares = ops.take_in_rows(shares, tf.gather(wanted, rows))
+            return at[0] + _BLOCK, tf.tensor_scatter_nd_add(at[1], tf.expand_dims(rows, 1), shares)
 
-        start = 0, tf.zeros_like(targets, tf.float32), tf.zeros_like(targets)
-        _, shares, likeliest = ops.loop(lambda at: at[0] < count, add_block, start)
-        return tf.math.log(tf.maximum(shares, 1e-30)), likeliest
+        start = 0, tf.zeros_like(wanted, tf.float32)
+        shares = ops.loop(lambda at: at[0] < count, add_block, start)[1]
+        log_probs = tf.math.log(tf.maximum(shares, 1e-30))
+        best = tf.gather(choices, tf.argmax(log_probs[:, 1:], 1, output_type=tf.int32))
+        return log_probs[:, 0], tf.reduce_max(log_probs[:, 1:], 1), best
 
     def _writes(self, codes: str) -> tf.Tensor:
         """Whether `[]` the text is in one of these languages."""

@@ -1,0 +1,103 @@
+"""openai/whisper-base with lists, on synthetic sentences and on recordings that went wrong."""
+
+import functools
+
+import pytest
+
+import tfbias
+from benchmarks import common_voice
+from recipes.voices import speak
+from tfbias import Phrase
+
+FOUR_TIMES = "{0} called this morning. I told {0} to wait, then {0} left, and nobody saw {0} again."
+WELL_KNOWN = ["Chicago", "Amsterdam", "Tim", "Germany", "Moscow", "Minnesota", "Elizabeth", "Paris"]
+
+
+@functools.cache
+def recognizer(language="en"):
+    return tfbias.Recognizer.from_pretrained(language=language, runtime="litert")
+
+
+def heard(text, phrases, voice="ljspeech"):
+    return recognizer().transcribe(speak(voice, text), phrases)
+
+
+def test_a_name_counts_each_time_at_any_weight():
+    search = recognizer().listen(speak("ljspeech", FOUR_TIMES.format("Anika")))
+    for weight in (1, 2, 5):
+        assert search([Phrase("Annyka", weight=weight)], 1).text.count("Annyka") == 4
+
+
+def test_a_spelling_that_the_beam_never_tries_is_found_by_its_sound():
+    result = heard("Please send the report to Amy before Friday.", ["Amey", *WELL_KNOWN])
+    assert result.text == "Please send the report to Amey before Friday."
+    assert [match.text for match in result.matches] == ["Amey"]
+
+
+@pytest.mark.parametrize(
+    ("text", "phrases"),
+    [
+        ("I told you about him, and the mascot was born in a small town.", WELL_KNOWN),
+        ("The ball hit the net, so our net income fell.", [".NET"]),
+        ("Please tell us who made it.", ["US", "WHO", "IT"]),
+        ("Machine learning is popular in London.", ["machine learning", "london"]),
+        ("The Johnsons live here.", ["Johnson"]),
+    ],
+)
+def test_a_list_leaves_what_the_model_wrote_well(text, phrases):
+    search = recognizer().listen(speak("john", text))
+    assert search(phrases, 1).text == search([], 1).text != ""
+
+
+def test_a_negative_weight_still_acts_in_the_beam():
+    search = recognizer().listen(speak("john", "She flew from Chicago to Boston."))
+    assert "Chicago" in search([], 1).text
+    assert "Chicago" not in search([Phrase("Chicago", weight=-2)], 1).text
+
+
+@pytest.mark.parametrize(
+    ("name", "phrases", "expected", "times"),
+    [
+        ("anika_four_times", [Phrase("Anika", weight=2)], "Anika ", 4),
+        *(
+            ("name_four_times", [Phrase("Goudzwaard", weight=w)], "Goudzwaard", 4)
+            for w in (1, 2, 5)
+        ),
+        ("net", [".NET"], " net ", 2),
+        ("us_who_it", ["US", "WHO", "IT"], "tell us who made it", 1),
+        ("mark_price", ["Mark Price"], "to Mark. Price was", 1),
+        ("lower_case", ["machine learning", "london"], "Machine learning is popular in London", 1),
+        ("plural", ["Kowalczyk"], "the Kowalczyks ", 1),
+        ("yahoo", ["Yahoo!"], "!?", 0),
+        ("speech_then_hiss", ["Anika"], "Please call Anika Petrakis tomorrow.", 1),
+        ("opposite_phase", ["Anika"], "Please call Anika Petrakis tomorrow.", 1),
+    ],
+)
+def test_recorded_cases(shared, name, phrases, expected, times):
+    text = recognizer().transcribe(shared / f"cases/{name}.flac", phrases).text
+    assert text.count(expected) == times
+
+
+@pytest.mark.parametrize(
+    ("language", "number", "listed", "expected"),
+    [
+        ("ru", 18931849, "Ольга", "Ольгу"),
+        ("ru", 18868297, "Афганистан", "Афганистану"),
+        ("zh", 18772794, "苏格兰", "苏格兰"),
+    ],
+)
+def test_endings_and_scripts_in_real_speech(shared, language, number, listed, expected):
+    audio = next((shared / f"common-voice/{language}/audio").glob(f"*_{number}.mp3"))
+    assert expected in recognizer(language).transcribe(audio, [listed]).text
+
+
+@pytest.mark.parametrize("first", [0, 24])
+def test_joined_clips_lose_no_sentence_and_gain_no_name(shared, tmp_path, first):
+    clips = [c for c in common_voice.read_clips(shared / "common-voice/en") if c.names][first:][:24]
+    whole, names = common_voice.joined(clips, tmp_path / "whole.flac"), common_voice.names_in(clips)
+    texts = [recognizer().transcribe(clip.audio, names).text for clip in (whole, *clips)]
+    joined, apart = (
+        common_voice.word_error_rate([whole], [text]) for text in (texts[0], " ".join(texts[1:]))
+    )
+    assert joined <= apart + 1
+    assert texts[0].count("Germany") <= whole.text.count("Germany")
