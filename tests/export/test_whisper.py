@@ -14,6 +14,7 @@ from tfbias.runtime import internals
 _SWELLS = np.sin(np.arange(16000 * 7) / 500)
 _SOUND = np.random.default_rng(1).normal(0, 0.1, len(_SWELLS)) * _SWELLS
 NOISE = np.concatenate([_SOUND, np.zeros(16000 * 3), _SOUND[:32000]]).astype(np.float32)
+NAMES = ["anna", "Zoë"]  # The first sounds like what the random weights write.
 
 
 @pytest.fixture(scope="module")
@@ -23,18 +24,18 @@ def recognizer():
     model = Whisper(WhisperConfig(11, 80, 16, 1, 2, 16, 1, 2, 16, 250, 16))
     texts = ("a", "n", "Ġa", "Ġn", "Ġ", "<|endoftext|>")
     tokens = WhisperTokens(texts, 6, (7, 8), (10,), 9, (), (4, 5), ((0, 1),))
-    return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2))
+    return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2, boost=20))
 
 
 def test_whisper_runs_in_both_lite_runtimes(recognizer, tmp_path):
     path = tmp_path / "whisper.tflite"
     tfbias.export_model(recognizer, path, to="tflite", signatures=[])
-    assert recognizer.transcribe(NOISE, ["ANN"]).text != recognizer.transcribe(NOISE).text
+    assert recognizer.transcribe(NOISE, NAMES).text != recognizer.transcribe(NOISE).text
     with clients.tflite_runtime_client(path) as old_runtime:
         for export in (clients.litert_client(path), old_runtime):
             for audio in (NOISE[:0], NOISE[:9000], NOISE):
-                expected = recognizer.transcribe(audio, ["ANN"]).text
-                assert export(audio=audio, phrases=["ANN"]) == {"text": expected, "status": 0}
+                expected = recognizer.transcribe(audio, NAMES).text
+                assert export(audio=audio, phrases=NAMES) == {"text": expected, "status": 0}
 
 
 def test_int8_converts_without_tensorflows_private_modules(recognizer, tmp_path, monkeypatch):
@@ -43,7 +44,7 @@ def test_int8_converts_without_tensorflows_private_modules(recognizer, tmp_path,
         monkeypatch.setattr(internals, "available", is_tested)
         path = tmp_path / f"{is_tested}.tflite"
         tfbias.export_model(recognizer, path, to="tflite", int8=True, signatures=[])
-        texts.append(clients.litert_client(path)(audio=NOISE, phrases=["ANN"])["text"])
+        texts.append(clients.litert_client(path)(audio=NOISE, phrases=NAMES)["text"])
     assert texts[0] == texts[1] != ""
 
 
@@ -51,8 +52,8 @@ def test_whisper_runs_in_a_saved_model(recognizer, tmp_path):
     export = clients.SavedModelClient(
         tfbias.export_model, recognizer, tmp_path / "1", signatures=["detailed"]
     )
-    outputs = export("detailed", audio=NOISE, **clients.weighted(["ANN"]))
-    clients.assert_same(outputs, recognizer.transcribe(NOISE, ["ANN"]))
+    outputs = export("detailed", audio=NOISE, **clients.weighted(NAMES))
+    clients.assert_same(outputs, recognizer.transcribe(NOISE, NAMES))
 
 
 def test_xla_is_refused_with_the_cure(recognizer, tmp_path):

@@ -91,13 +91,16 @@ def test_endings_and_scripts_in_real_speech(shared, language, number, listed, ex
     assert expected in recognizer(language).transcribe(audio, [listed]).text
 
 
-@pytest.mark.parametrize("first", [0, 24])
-def test_joined_clips_lose_no_sentence_and_gain_no_name(shared, tmp_path, first):
-    clips = [c for c in common_voice.read_clips(shared / "common-voice/en") if c.names][first:][:24]
-    whole, names = common_voice.joined(clips, tmp_path / "whole.flac"), common_voice.names_in(clips)
-    texts = [recognizer().transcribe(clip.audio, names).text for clip in (whole, *clips)]
-    joined, apart = (
-        common_voice.word_error_rate([whole], [text]) for text in (texts[0], " ".join(texts[1:]))
-    )
-    assert joined <= apart + 1
-    assert texts[0].count("Germany") <= whole.text.count("Germany")
+def test_joined_clips_lose_no_sentence_and_gain_no_name(shared, tmp_path):
+    """One recording's WER moves by points with the cuts, so two are scored together."""
+    named = [clip for clip in common_voice.read_clips(shared / "common-voice/en") if clip.names]
+    wholes, joined, apart = [], [], []
+    for clips in (named[:24], named[24:48]):
+        names = common_voice.names_in(clips)
+        wholes.append(common_voice.joined(clips, tmp_path / "whole.flac"))
+        joined.append(recognizer().transcribe(wholes[-1].audio, names).text)
+        apart.append(" ".join(recognizer().transcribe(clip.audio, names).text for clip in clips))
+        assert len(joined[-1].split()) >= len(apart[-1].split()) - 5
+        assert joined[-1].count("Germany") <= wholes[-1].text.count("Germany")
+    rates = [common_voice.word_error_rate(wholes, texts) for texts in (joined, apart)]
+    assert rates[0] <= rates[1] + 1

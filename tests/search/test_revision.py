@@ -106,7 +106,7 @@ def test_the_other_chinese_script_always_matches(heard, listed):
 
 
 def test_the_model_overrules_the_sound_and_a_weight_overrules_the_model():
-    losses = np.arange(0, 60, 2.0)
+    losses = 2 ** np.arange(0, 9, 0.25)
     found = [
         sum("Amey" in revised("Ask Amy.", [Phrase("Amey", weight=weight)], loss=x) for x in losses)
         for weight in (0.6, 1, 5)

@@ -8,7 +8,7 @@ from tfbias.runtime import ops
 from tfbias.search.edits import PER_LOG_WEIGHT, Edits, count_tokens
 
 # A short list is judged as if it held so many more, since a long recording gives it many chances.
-_UNLISTED = 10
+_UNLISTED = 50
 _LEAST_DOUBT = 0.01
 # Names are mostly said as listed, and a possessive adds a mark that the model did not write.
 _OF_FORMS, _OF_HEARD = (0.0, -0.7, -1.7), 2.0
@@ -36,7 +36,7 @@ def log_odds(edits: Edits, scores: ModelScores, list_size: tf.Tensor) -> tf.Tens
     fewest = ops.least_at(pieces, variants.places, tf.reduce_max(variants.places) + 1)
     pieces = tf.gather(fewest, variants.places)
 
-    prior = 2.64 - 0.6 * tf.math.log(list_size + _UNLISTED) + PER_LOG_WEIGHT * edits.log_weights
+    prior = 3.17 - 0.67 * tf.math.log(list_size + _UNLISTED) + PER_LOG_WEIGHT * edits.log_weights
     # The model underrates a phrase of many pieces, and one that it takes up only when prompted.
     need = -4.72 / pieces + 1.99 * _damped(scores.prompted) - 1.72 * _damped(scores.firsts)
     # Pieces that it wrote itself needed no help.

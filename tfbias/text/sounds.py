@@ -5,6 +5,7 @@ turn the letters into sounds. That is enough to find what may be a name: the mod
 """
 
 import functools
+import itertools
 import re
 from typing import NamedTuple
 
@@ -122,7 +123,8 @@ def _sounds_of(letters: tf.Tensor, words: tf.Tensor) -> tf.Tensor:
     pairs = [first + second for first in _LETTERS for second in _LETTERS]
     sounds = [_SOUND_BEFORE_LETTER.get(p, _SOUND_OF_LETTER.get(p[0], p[0])) for p in pairs]
     is_said = [
-        not ((a == b and a.isalpha()) or (b == "h" and a in _BEFORE_SILENT_H)) for a, b in pairs
+        not ((a == b and a.isalpha()) or (b == "h" and a in _BEFORE_SILENT_H))
+        for a, b in itertools.product(_LETTERS, repeat=2)
     ]
     sound = tf.gather(np.array(list(map(SOUNDS.index, sounds)), np.int32), _pair(letters, after))
     return sound * tf.gather(np.array(is_said, np.int32), _pair(before, letters))

@@ -87,7 +87,7 @@ class SecondPass:
         hidden = self.model.decoder(tokens, positions, mask, self.audio).hidden
 
         asked = ops.indices_where(targets >= 0)
-        answers = self._log_probs(*ops.pick((hidden, targets), asked), choices)
+        answers = self._log_probs(tf.gather(hidden, asked), tf.gather(targets, asked), choices)
         cells, room = tf.gather(cells, asked), known + tf.size(is_read)
         answers = [ops.place(values, cells, cells >= 0, room) for values in answers]
         (scores, prompted), (of_likeliest, _), (likeliest, _) = (
