@@ -67,13 +67,6 @@ def test_only_what_sounds_alike_is_found():
     assert {place[0] for place in places} == {1}
 
 
-def test_a_name_is_found_in_a_list_too_long_to_align():
-    letters = np.random.default_rng(0).choice(list("aeioubdfgklmnprst"), (20_000, 8))
-    phrases = [*map("".join, letters), "Goudzwaard"]
-    assert len(phrases) > sound_alikes.MOST_ALIGNED
-    assert find("I told Goudsward to wait", phrases)[0][:3] == (20_000, 2, 2)
-
-
 def test_a_name_ends_before_a_possessive_and_not_inside_a_negation():
     last_words = {place[2] for place in find("Dawn's and I don't", ["Don"], 2.0)}
     assert 0 in last_words and 4 not in last_words

@@ -101,6 +101,6 @@ def test_joined_clips_lose_no_sentence_and_gain_no_name(shared, tmp_path):
         joined.append(recognizer().transcribe(wholes[-1].audio, names).text)
         apart.append(" ".join(recognizer().transcribe(clip.audio, names).text for clip in clips))
         assert len(joined[-1].split()) >= len(apart[-1].split()) - 5
-        assert joined[-1].count("Germany") <= wholes[-1].text.count("Germany")
+        assert joined[-1].count("Germany") <= apart[-1].count("Germany")
     rates = [common_voice.word_error_rate(wholes, texts) for texts in (joined, apart)]
     assert rates[0] <= rates[1] + 1

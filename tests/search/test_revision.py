@@ -125,6 +125,14 @@ def test_a_carrier_prefix_helps_the_phrases_of_its_category_right_after_it():
     assert gain("please call to Amy", "people") == pytest.approx(plain, abs=1e-4)
 
 
+def test_a_name_and_its_carrier_are_found_in_a_list_too_long_to_align():
+    letters = np.random.default_rng(0).choice(list("aeioubdfgklmnprst"), (20_000, 8))
+    names = [*map("".join, letters[:9000]), "Goudzwaard", *map("".join, letters[9000:])]
+    assert "told Goudzwaard to" in revised("I told Goudsward to wait", names)
+    gains = [draft_of("go Goudsward", [*names, Prefix(text)]).gain for text in ("go", "call")]
+    assert gains[0] > gains[1] + 1
+
+
 def test_an_edit_that_would_push_words_out_is_left():
     heard = "Kovalchik" + " so" * (ROOM - len(whisper()[1](" Kovalchik")))
     assert revised(heard, ["Kowalczyk"]) == heard

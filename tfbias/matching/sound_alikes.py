@@ -36,10 +36,8 @@ _SHARE_BY_CHANCE, _PER_LOG_DOUBT = 0.54, 1.9
 _LEAST_RANK, _BEHIND_NEIGHBOUR = -3.5, 3.5
 _LEAST_DOUBT = 0.1
 
-# Of a longer list, only the phrases with most runs of sounds in the text are aligned.
-MOST_ALIGNED = 3000
 # A cell holds its score times this, plus its first word. So one maximum keeps both.
-MOST_WORDS = 1024
+_MOST_WORDS = 1024
 _NEVER = -1e9
 
 
@@ -94,15 +92,15 @@ def find_sound_alikes(spoken: SpokenText, heard: Heard, listed: Listed, most: An
     first_sounds, end_sounds = (tf.gather(spoken.sounds_before, at) for at in (starts, ends))
     sounds = tf.gather(spoken.sounds, tf.range(end_sounds[-1] + 1))
     begins, stops = (tf.gather(spoken.sounds_before, at) for at in (listed.starts, listed.ends))
-    lines = _shortlist(spoken.sounds, sounds, begins, stops)
+    lines = tf.math.top_k(ops.as_float(stops - begins), tf.size(begins)).indices
     begins, stops = tf.gather(begins, lines), tf.gather(stops, lines)
 
     spaces = ops.cumsum(ops.as_int(tf.equal(ops.take(spoken.text, starts - 1), ord(" "))))
-    openings = ops.as_float(word - _PER_SPACE * MOST_WORDS * spaces)
+    openings = ops.as_float(word - _PER_SPACE * _MOST_WORDS * spaces)
     opening = tf.maximum(ops.most_at(openings, first_sounds, tf.size(sounds)), _NEVER)
     cells = tf.gather(_align(spoken.sounds, begins, stops, sounds, opening), end_sounds, axis=1)
-    tenths = tf.floor(cells / MOST_WORDS)
-    firsts = ops.as_int(cells - tenths * MOST_WORDS)
+    tenths = tf.floor(cells / _MOST_WORDS)
+    firsts = ops.as_int(cells - tenths * _MOST_WORDS)
     is_span = (firsts <= word) & tf.expand_dims(stops > begins, 1) & _may_end(spoken, ends)
     firsts = tf.minimum(firsts, word)
 
@@ -142,43 +140,15 @@ def gap_scores() -> np.ndarray:
     return np.array([_GAPS.get(sound, _OTHER_GAP) for sound in SOUNDS], np.int32)
 
 
-def _shortlist(sounds: Any, heard: Any, begins: tf.Tensor, stops: tf.Tensor) -> tf.Tensor:
-    """The lines to align, the longest first. Each has `sounds` from its `begins` to its `stops`."""
-
-    def triples(sounds: tf.Tensor) -> tf.Tensor:
-        base = len(SOUNDS)
-        return (sounds * base + ops.shifted(sounds, -1)) * base + ops.shifted(sounds, -2)
-
-    def with_most_heard() -> tf.Tensor:
-        wanted, found = triples(heard), triples(sounds)
-        shared = sum(
-            tf.gather(
-                tf.minimum(ops.place(tf.ones_like(heard), wanted // n, heard > 0, size // n), 1),
-                found // n,
-            )
-            for n in (1, len(SOUNDS))
-        )
-        shared = ops.cumsum(shared, exclusive=True)
-        shared = tf.gather(shared, stops) - tf.gather(shared, begins)
-        shares = ops.as_float(shared) / ops.as_float(stops - begins + 1)
-        return tf.math.top_k(shares, tf.minimum(tf.size(shares), MOST_ALIGNED)).indices
-
-    size = len(SOUNDS) ** 3
-    is_long = tf.size(begins) > MOST_ALIGNED
-    lines = tf.cond(is_long, with_most_heard, lambda: ops.indices_of(begins))
-    lengths = ops.as_float(tf.gather(stops - begins, lines))
-    return tf.gather(lines, tf.math.top_k(lengths, tf.size(lines)).indices)
-
-
 def _align(sounds: Any, begins: Any, stops: Any, heard: tf.Tensor, opening: tf.Tensor) -> tf.Tensor:
     """The best cell `[P, T]` of each phrase that ends before each of the `heard` sounds `[T]`.
 
-    The phrases all end in the last pass, so that a shorter one joins later and costs less.
+    The phrases, the longest first, all end in the last pass. So a shorter one joins later.
     `opening` `[T]` holds the cells of an empty phrase.
     """
-    gaps = MOST_WORDS * gap_scores().astype(np.float32)
+    gaps = _MOST_WORDS * gap_scores().astype(np.float32)
     before = ops.shifted(heard, 1)
-    pairs = tf.gather(MOST_WORDS * likeness_of_sounds().astype(np.float32), before, axis=1)
+    pairs = tf.gather(_MOST_WORDS * likeness_of_sounds().astype(np.float32), before, axis=1)
     insertions, lengths = tf.gather(gaps, before), stops - begins
 
     def with_insertions(cells: tf.Tensor) -> tf.Tensor:

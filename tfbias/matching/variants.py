@@ -1,5 +1,6 @@
 """The ways to write a listed phrase where it may have been said: with endings, in another case."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import tensorflow as tf
@@ -63,7 +64,7 @@ class Language(NamedTuple):
 def variants_of(
     spoken: SpokenText,
     found: SoundAlikes,
-    phrases: tuple[tf.Tensor, tf.Tensor],
+    phrases: Sequence[tf.Tensor],
     may_inflect: tf.Tensor,
     language: Language,
 ) -> Variants:

@@ -2,17 +2,18 @@
 
 from typing import Any, NamedTuple
 
-import numpy as np
 import tensorflow as tf
 
 from tfbias.matching.phrase_index import PhraseIndex
+from tfbias.matching.shortlist import read_with_lines, shortlist
 from tfbias.matching.sound_alikes import Heard, Listed, SoundAlikes, find_sound_alikes
 from tfbias.matching.variants import Language, Variants, spliced, variants_of
 from tfbias.runtime import ops
+from tfbias.search.transcript import token_bytes, token_sizes
 from tfbias.text.byte_pairs import UNKNOWN, encoder_of
 from tfbias.text.characters import SMALL, characters_at
-from tfbias.text.sounds import SpokenText, read_aloud
-from tfbias.text.spelling import NEWLINE, SPACE
+from tfbias.text.sounds import SpokenText
+from tfbias.text.spelling import SPACE
 from tfbias.text.vocabulary import Vocabulary
 
 # So many places are tried, and one more for every other word.
@@ -54,14 +55,6 @@ def count_tokens(tokens: tf.Tensor) -> tf.Tensor:
     return tf.reduce_sum(ops.as_int(tokens >= 0), tokens.shape.rank - 1)
 
 
-def wanted_lines(index: PhraseIndex) -> tf.Tensor:
-    """Which lines `[P]` are to be preferred. Of equal ones it is one."""
-    lines, weights = index.lines, index.phrases.weights
-    end_node = ops.take(index.tree.node_at, lines.starts + lines.lengths - 1)
-    is_distinct = tf.equal(tf.gather(index.tree.phrase_at, end_node), ops.indices_of(weights))
-    return is_distinct & (weights > 0)
-
-
 def propose_edits(
     vocabulary: Vocabulary,
     index: PhraseIndex,
@@ -71,34 +64,33 @@ def propose_edits(
     log_probs: tf.Tensor,
 ) -> Edits:
     """For `tokens` `[n]`, n > 0, with the model's `log_probs` `[n]`, and a `boost` `[]` above 0."""
-    sizes = np.array(list(map(len, vocabulary.pieces)), np.int32)
-    counts = tf.gather(sizes, tokens)
+    counts = token_sizes(vocabulary, tokens)
     edges = ops.joined([0], ops.cumsum(counts))
     size = edges[-1]
-    token_at, offset = ops.unroll(counts, size + 1)
-    first_bytes = tf.gather(sizes.cumsum(dtype=np.int32) - sizes, tf.gather(tokens, token_at))
-    text = ops.take(np.frombuffer(b"".join(vocabulary.pieces), np.uint8), first_bytes + offset)
-    text = tf.where(tf.range(size + 1) < size, ops.as_int(text), NEWLINE)
+    text, token_at = token_bytes(vocabulary, tokens, counts, size + 1)
 
     # The list is read after the text, so that one set of tables serves both.
-    spoken = read_aloud(ops.joined(text, ops.as_int(index.phrases.text)), language.han_reading)
+    lines = shortlist(index, text, language.han_reading)
+    spoken, starts, ends = read_with_lines(text, index, lines, language.han_reading)
     count = tf.gather(spoken.words_before, size)
     doubts = ops.place(-log_probs, edges[1:], counts > 0, tf.size(spoken.text))
     heard = _heard(spoken, tf.maximum(count, 1), doubts)
-    starts = size + 1 + index.lines.first_bytes
-    ends = starts + index.lines.byte_counts
-    log_weights = tf.math.log(tf.maximum(index.phrases.weights * boost, 1e-30))
-    is_wanted = wanted_lines(index) & (count > 0)
+    log_weights = tf.math.log(tf.maximum(tf.gather(index.phrases.weights, lines) * boost, 1e-30))
+    is_wanted = tf.gather(index.is_preferred(), lines) & (count > 0)
     listed = Listed(starts, tf.where(is_wanted, ends, starts), PER_LOG_WEIGHT * log_weights)
     found = find_sound_alikes(spoken, heard, listed, _FEWEST_PLACES + count // 2)
-    line = tf.maximum(found.lines, 0)
-    log_weights = tf.gather(log_weights, line)
+    log_weights, line, *phrases = (
+        ops.take(values, found.lines) for values in (log_weights, lines, starts, ends)
+    )
     if index.has_prefixes:
-        log_weights += tf.math.log(_carrier_weights(spoken, heard, index, starts, found))
+        is_prefix = tf.gather(index.prefix_lengths, lines) > 0
+        prefixes = Listed(
+            starts, tf.where(is_prefix, ends, starts), _CARRIER_PRIOR * ops.as_float(is_prefix)
+        )
+        log_weights += tf.math.log(_carrier_weights(spoken, heard, index, lines, prefixes, found))
 
     # The ending of a spoken form would keep it from being shown as its phrase.
     may_inflect = tf.equal(tf.gather(index.phrases.shown_as, line), line)
-    phrases = ops.pick((starts, ends), line)
     variants = variants_of(spoken, found, phrases, may_inflect, language)
     found, log_weights = ops.pick((found, log_weights), variants.places)
 
@@ -161,16 +153,20 @@ def _in_context(text: tf.Tensor, variants: Variants, head: Any, tail: Any) -> tf
 
 
 def _carrier_weights(
-    spoken: SpokenText, heard: Heard, index: PhraseIndex, starts: tf.Tensor, found: SoundAlikes
+    spoken: SpokenText,
+    heard: Heard,
+    index: PhraseIndex,
+    lines: tf.Tensor,
+    prefixes: Listed,
+    found: SoundAlikes,
 ) -> tf.Tensor:
     """For each place `[M]`, the λ of a prefix for its phrase that ends just before it, or 1."""
-    ends = starts + tf.where(index.prefix_lengths > 0, index.lines.byte_counts, 0)
-    listed = Listed(starts, ends, tf.zeros_like(starts, tf.float32) + _CARRIER_PRIOR)
+    weights, categories = ops.pick((index.phrases.weights, index.phrases.categories), lines)
     certain = heard._replace(doubts=tf.zeros_like(heard.doubts))
-    said = find_sound_alikes(spoken, certain, listed, _CARRIERS_A_WORD * heard.count)
-    serves = -1 - ops.take(index.phrases.categories, said.lines)
-    category = tf.expand_dims(ops.take(index.phrases.categories, found.lines), 1)
+    said = find_sound_alikes(spoken, certain, prefixes, _CARRIERS_A_WORD * heard.count)
+    serves = -1 - ops.take(categories, said.lines)
+    category = tf.expand_dims(ops.take(categories, found.lines), 1)
     applies = tf.equal(serves, category) | tf.equal(serves * category, 0)
     applies &= tf.equal(said.last_words + 1, tf.expand_dims(found.first_words, 1))
     applies &= (said.lines >= 0) & (said.likeness > _SAME_SOUNDS)
-    return tf.reduce_max(tf.where(applies, ops.take(index.phrases.weights, said.lines), 1.0), 1)
+    return tf.reduce_max(tf.where(applies, ops.take(weights, said.lines), 1.0), 1)

@@ -14,7 +14,7 @@ import tensorflow as tf
 
 from tfbias.matching.variants import INFLECTED, Language
 from tfbias.runtime import ops
-from tfbias.search.edits import Edits, count_tokens, propose_edits, wanted_lines
+from tfbias.search.edits import Edits, count_tokens, propose_edits
 from tfbias.search.evidence import ModelScores, log_odds
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
@@ -72,7 +72,7 @@ def revise(
     edits = propose_edits(vocabulary, context.listing, context.boost, language, tokens, log_probs)
     edits, scores = _rescored(vocabulary, rescore, ops.joined(tokens, [len(vocabulary) - 1]), edits)
 
-    variants, size = edits.variants, tf.reduce_sum(ops.as_float(wanted_lines(context.listing)))
+    variants, size = edits.variants, tf.reduce_sum(ops.as_float(context.listing.is_preferred()))
     odds = _alike_each_time(
         edits, tf.where(variants.is_usable, log_odds(edits, scores, size), -1e3)
     )

@@ -46,15 +46,9 @@ def render(vocabulary: Vocabulary, index: PhraseIndex, path: Path, share: float 
 
 def print_tokens(vocabulary: Vocabulary, path: Path, share: float = 1) -> Transcript:
     """The text as the model spells it, with single spaces between its words and none around."""
-    pieces = [b"", *vocabulary.pieces]
-    sizes = np.array(list(map(len, pieces)), np.int32)
-    piece_bytes = np.frombuffer(b"".join(pieces) + b"\0", np.uint8)
-    counts = tf.gather(sizes, path.tokens + 1)
-    room = _room(path.tokens, share * min(int(sizes.max()), 4), counts)
-    token, offset = _unroll(counts, room)
-    first_byte = tf.gather(sizes.cumsum(dtype=np.int32) - sizes, path.tokens + 1)
-    text = ops.as_int(ops.take(piece_bytes, ops.take(first_byte, token) + offset))
-    text = tf.where(offset < ops.take(counts, token), text, 0)
+    counts = token_sizes(vocabulary, path.tokens)
+    room = _room(path.tokens, share * min(max(map(len, vocabulary.pieces)), 4), counts)
+    text, token = token_bytes(vocabulary, path.tokens, counts, room)
 
     byte = ops.indices_of(text)
     last_visible = tf.reduce_max(tf.where(text > SPACE, byte, -1))
@@ -73,6 +67,26 @@ def print_tokens(vocabulary: Vocabulary, path: Path, share: float = 1) -> Transc
     )
 
 
+def token_sizes(vocabulary: Vocabulary, tokens: tf.Tensor) -> tf.Tensor:
+    """The bytes `[n]` of each of `tokens` `[n]`; 0 for a -1."""
+    return tf.gather(_sizes(vocabulary), tokens + 1)
+
+
+def token_bytes(
+    vocabulary: Vocabulary, tokens: tf.Tensor, counts: tf.Tensor, room: ops.Size
+) -> tuple[tf.Tensor, tf.Tensor]:
+    """The bytes `[room]` of `tokens` of these sizes, padded with 0, and each byte's token."""
+    sizes, (token, offset) = _sizes(vocabulary), ops.unroll(counts, room)
+    piece_bytes = np.frombuffer(b"".join(vocabulary.pieces) + b"\0", np.uint8)
+    first_byte = tf.gather(sizes.cumsum(dtype=np.int32) - sizes, tokens + 1)
+    text = ops.as_int(ops.take(piece_bytes, ops.take(first_byte, token) + offset))
+    return tf.where(offset < ops.take(counts, token), text, 0), token
+
+
+def _sizes(vocabulary: Vocabulary) -> np.ndarray:
+    return np.array([0, *map(len, vocabulary.pieces)], np.int32)
+
+
 def show_as_typed(vocabulary: Vocabulary, index: PhraseIndex, heard: Transcript) -> Transcript:
     """Puts each listed phrase in place of the words that match it."""
     writing = writing_of(vocabulary)
@@ -85,7 +99,7 @@ def show_as_typed(vocabulary: Vocabulary, index: PhraseIndex, heard: Transcript)
     plain = ops.as_int((heard.text > 0) & ~in_match)
     counts = tf.where(opens, ops.take(index.lines.byte_counts, shown), plain)
     room = _room(heard.text, 1, counts)
-    source, offset = _unroll(counts, room)
+    source, offset = ops.unroll(counts, room)
 
     line, count = ops.take(shown, source), ops.take(counts, source)
     typed = ops.take(index.phrases.text, ops.take(index.lines.first_bytes, line) + offset)
@@ -159,10 +173,3 @@ def _room(items: tf.Tensor, bytes_each: float, counts: tf.Tensor) -> ops.Size:
     """Bytes for text of these `counts` and a closing 0: exact unless the shapes are static."""
     size = ops.size_of(items)
     return int(size * bytes_each) + 64 if isinstance(size, int) else tf.reduce_sum(counts) + 1
-
-
-def _unroll(counts: tf.Tensor, room: ops.Size) -> tuple[tf.Tensor, tf.Tensor]:
-    """Lays out `counts` `[n]` places for each item: the item `[room]` and the offset `[room]`."""
-    starts = ops.cumsum(counts, exclusive=True)
-    item = ops.owners(starts, room)
-    return item, tf.range(room) - tf.gather(starts, item)

@@ -13,7 +13,7 @@ from tfbias.models.whisper.layers import Audio
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
-from tfbias.search.edits import count_tokens, wanted_lines
+from tfbias.search.edits import count_tokens
 from tfbias.search.pruning import Context
 from tfbias.search.revision import Branches, Draft, Rescored, revise
 from tfbias.text.sounds import JAPANESE_KUN, JAPANESE_ON, MANDARIN
@@ -34,7 +34,7 @@ class SecondPass:
 
     def run(self, context: Context, draft: Draft) -> Draft:
         """Kanji have two kinds of reading, so Japanese is revised once with each."""
-        has_list = tf.reduce_any(wanted_lines(context.listing)) & (context.boost > 0)
+        has_list = tf.reduce_any(context.listing.is_preferred()) & (context.boost > 0)
         is_japanese = self._writes("ja")
         last = tf.where(is_japanese, JAPANESE_KUN, MANDARIN)
 
