@@ -18,6 +18,8 @@ def read(data, way=MANDARIN):
     ("one", "other", "way"),
     [
         ("Philip", "Filipp", MANDARIN),
+        ("Amey", "Amy", MANDARIN),
+        ("Sarah", "Sara", MANDARIN),
         ("Nick", "Nik", MANDARIN),
         ("Cecil", "Sesil", MANDARIN),
         ("Zoë™", "ZOE", MANDARIN),

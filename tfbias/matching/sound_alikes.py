@@ -39,6 +39,7 @@ _LEAST_DOUBT = 0.1
 # A cell holds its score times this, plus its first word. So one maximum keeps both.
 _MOST_WORDS = 1024
 _NEVER = -1e9
+SAME_SOUNDS = 0.999  # as a likeness
 
 
 class Heard(NamedTuple):

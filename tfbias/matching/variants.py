@@ -21,7 +21,7 @@ from tfbias.text.sounds import APOSTROPHE, BETWEEN, CONSONANT, SpokenText
 
 # A phrase is tried as listed, with the heard endings, and as a possessive.
 LISTED, INFLECTED, POSSESSIVE, _FORMS = range(4)
-_LONGEST_ACRONYM = 4
+_LONGEST_ACRONYM = 3
 _LONGEST_ABBREVIATION = 2  # in bytes, as in "Dr." and "St."
 
 

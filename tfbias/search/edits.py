@@ -6,7 +6,7 @@ import tensorflow as tf
 
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.shortlist import read_with_lines, shortlist
-from tfbias.matching.sound_alikes import Heard, Listed, SoundAlikes, find_sound_alikes
+from tfbias.matching.sound_alikes import SAME_SOUNDS, Heard, Listed, SoundAlikes, find_sound_alikes
 from tfbias.matching.variants import Language, Variants, spliced, variants_of
 from tfbias.runtime import ops
 from tfbias.search.transcript import token_bytes, token_sizes
@@ -21,7 +21,7 @@ _FEWEST_PLACES = 10
 # What a weight adds to the log-odds of a phrase is its log, times this.
 PER_LOG_WEIGHT = 2.0
 _LONGEST_COMMON_WORD = 3  # in bytes, as of "the" or a Han character
-_CARRIERS_A_WORD, _CARRIER_PRIOR, _SAME_SOUNDS = 4, 10.0, 0.999
+_CARRIERS_A_WORD, _CARRIER_PRIOR = 4, 10.0
 
 
 class Edits(NamedTuple):
@@ -168,5 +168,5 @@ def _carrier_weights(
     category = tf.expand_dims(ops.take(categories, found.lines), 1)
     applies = tf.equal(serves, category) | tf.equal(serves * category, 0)
     applies &= tf.equal(said.last_words + 1, tf.expand_dims(found.first_words, 1))
-    applies &= (said.lines >= 0) & (said.likeness > _SAME_SOUNDS)
+    applies &= (said.lines >= 0) & (said.likeness > SAME_SOUNDS)
     return tf.reduce_max(tf.where(applies, ops.take(weights, said.lines), 1.0), 1)

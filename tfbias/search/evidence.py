@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import tensorflow as tf
 
+from tfbias.matching.sound_alikes import SAME_SOUNDS
+from tfbias.matching.variants import Language
 from tfbias.runtime import ops
 from tfbias.search.edits import PER_LOG_WEIGHT, Edits, count_tokens
 
@@ -28,7 +30,9 @@ class ModelScores(NamedTuple):
     prompted: tf.Tensor
 
 
-def log_odds(edits: Edits, scores: ModelScores, list_size: tf.Tensor) -> tf.Tensor:
+def log_odds(
+    edits: Edits, scores: ModelScores, list_size: tf.Tensor, language: Language
+) -> tf.Tensor:
     """Above 0 `[V]`, an edit is worth its risk."""
     variants = edits.variants
     # A phrase gets no more help for an ending or a case that takes more tokens.
@@ -44,9 +48,16 @@ def log_odds(edits: Edits, scores: ModelScores, list_size: tf.Tensor) -> tf.Tens
     audio = 1.09 * _damped(scores.gains) + 0.73 * scores.gains / (pieces + 1)
     letters = ops.as_float(tf.maximum(variants.letters, 1))
     sound = 6.27 * edits.found.likeness + 1.31 * tf.math.log(letters)
+    # Without their tones, any two Chinese syllables are more alike than other sounds.
+    sound -= 0.8 * ops.as_float(language.is_chinese)
     # It was unsure of the words that it wrote, or expected no name there.
     doubt = 0.59 * tf.math.log(edits.found.doubts + _LEAST_DOUBT)
     doubt += 1.19 * ops.as_float(edits.replaces_lower_case)
+    # One token is a word that it knows, and it tells two such words apart well, unless they are
+    # spellings of one name.
+    is_known = ~variants.is_heard & (edits.ends - edits.starts < 2)
+    is_known &= edits.replaces_lower_case | (edits.found.likeness < SAME_SOUNDS)
+    doubt -= ops.as_float(is_known) * tf.where(pieces > 1, 1.0, 2.0)
     form = tf.where(variants.is_heard, _OF_HEARD, tf.gather(_OF_FORMS, variants.forms))
     return prior + need + audio + sound + doubt + form
 

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias.matching.variants import INFLECTED, Language
+from tfbias.matching.variants import INFLECTED, LISTED, Language
 from tfbias.runtime import ops
 from tfbias.search.edits import Edits, count_tokens, propose_edits
 from tfbias.search.evidence import ModelScores, log_odds
@@ -74,11 +74,12 @@ def revise(
 
     variants, size = edits.variants, tf.reduce_sum(ops.as_float(context.listing.is_preferred()))
     odds = _alike_each_time(
-        edits, tf.where(variants.is_usable, log_odds(edits, scores, size), -1e3)
+        edits, tf.where(variants.is_usable, log_odds(edits, scores, size, language), -1e3)
     )
     odds = tf.where(variants.is_heard_in_other_script, tf.maximum(odds, 0.0) + _CERTAIN, odds)
+    odds = tf.where(variants.is_usable & ~_respells_a_phrase(edits), odds, 0.0)
     # Words that are a phrase already take part, so that only a likelier edit replaces them.
-    is_chosen = _best_apart(edits, tf.where(variants.is_usable, odds, 0.0)) & ~variants.is_heard
+    is_chosen = _best_apart(edits, odds) & ~variants.is_heard
     return _edited(draft, edits, is_chosen, odds)
 
 
@@ -145,6 +146,15 @@ def _alike_each_time(edits: Edits, odds: tf.Tensor) -> tf.Tensor:
     )
     is_ordinary = edits.replaces_lower_case & (edits.ends - edits.starts < 2)
     return tf.where(is_ordinary, odds, odds + earlier - here)
+
+
+def _respells_a_phrase(edits: Edits) -> tf.Tensor:
+    """Which edits `[V]` lie within a listed phrase that the model wrote, and weigh no more."""
+    variants = edits.variants
+    starts, ends, weights = (x[:, None] for x in (edits.starts, edits.ends, edits.log_weights))
+    is_written = variants.is_usable & variants.is_heard & tf.equal(variants.forms, LISTED)
+    within = (starts >= edits.starts) & (ends <= edits.ends) & (weights <= edits.log_weights)
+    return tf.reduce_any(within & is_written, 1) & ~variants.is_heard
 
 
 def _best_apart(edits: Edits, odds: tf.Tensor) -> tf.Tensor:

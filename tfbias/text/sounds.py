@@ -29,12 +29,14 @@ BETWEEN, APOSTROPHE, UNSPACED, CONSONANT, VOWEL = range(5)
 _LETTERS = "_abcdefghijklmnopqrstuvwxyz0123456789"
 _LONGEST_READING = 8
 _SURROGATES = range(0xD800, 0xE000)
+# Were these silent, "at" would sound just like AT&T.
+_SIGNS = {"&": "and", "+": "plus", "#": "sharp", "@": "at", "%": "percent"}
 _SOUND_OF_LETTER = {"c": "k", "q": "k", "x": "s"}
 _SOUND_BEFORE_LETTER = {
-    **{"ph": "f", "sh": "S", "ch": "S", "zh": "j", "ee": "i", "oo": "u"},
+    **{"ph": "f", "sh": "S", "ch": "S", "zh": "j", "ee": "i", "oo": "u", "ey": "_"},
     **{"ce": "s", "ci": "s", "cy": "s", "ck": "_", "cq": "_"},
 }
-_BEFORE_SILENT_H = "cgkpstz"
+_BEFORE_SILENT_H = "aocgkpstz"
 
 
 class SpokenText(NamedTuple):
@@ -97,7 +99,7 @@ def read_aloud(text: tf.Tensor, han_reading: tf.Tensor) -> SpokenText:
 
 def romanised(character: str) -> str:
     letters = re.sub("[^a-z0-9]", "", anyascii(character).lower()) if _is_read(character) else ""
-    return "ks" if letters == "x" else letters
+    return "ks" if letters == "x" else _SIGNS.get(character, letters)
 
 
 def role_of(character: str) -> int:
