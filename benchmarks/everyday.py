@@ -13,7 +13,7 @@ from benchmarks.tables import print_head, print_row
 from benchmarks.whisper_speed.sides import Sides
 
 LANGUAGES = ("en", "zh", "fr", "de", "ru", "ja")
-PARTS = ("tfbias", "peer", "dictionary", "joined", "peer-settings")
+PARTS = ("tfbias", "peer", "forms", "joined", "peer-settings")
 # The best of `peer-settings`.
 PEER_SETTING = {"separator": ", ", "without_timestamps": True}
 
@@ -57,9 +57,10 @@ class Study:
     def peer_settings(self) -> None:
         self.peer([{"separator": ", "}, {"separator": " "}, PEER_SETTING])
 
-    def dictionary(self) -> None:
-        """Russian names are listed in the nominative, and must appear as they were said."""
+    def forms(self) -> None:
+        """Names are listed in lower case or in the nominative, and must appear as said."""
         print_head("tfbias", *_COLUMNS)
+        self._row("en, lower case", "tfbias", "en", _SIZE, self._ours("en"), str.lower)
         self._row("ru, dictionary forms", "tfbias", "ru", _SIZE, self._ours("ru"), _nominative)
 
     def joined(self) -> None:
@@ -151,7 +152,7 @@ def main() -> None:
     parser.add_argument("--count", type=int, help="use only so many clips of each language")
     args = parser.parse_args()
     it = Study(args)
-    parts = it.ours, it.peer, it.dictionary, it.joined, it.peer_settings
+    parts = it.ours, it.peer, it.forms, it.joined, it.peer_settings
     for name in args.only:
         print()
         parts[PARTS.index(name)]()

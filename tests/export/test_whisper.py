@@ -14,7 +14,7 @@ from tfbias.runtime import internals
 _SWELLS = np.sin(np.arange(16000 * 7) / 500)
 _SOUND = np.random.default_rng(1).normal(0, 0.1, len(_SWELLS)) * _SWELLS
 NOISE = np.concatenate([_SOUND, np.zeros(16000 * 3), _SOUND[:32000]]).astype(np.float32)
-NAMES = ["anna"]  # It sounds like what the random weights write.
+NAMES = ["ANNA"]  # It sounds like what the random weights write.
 
 
 @pytest.fixture(scope="module")

@@ -49,6 +49,18 @@ def test_a_list_leaves_what_the_model_wrote_well(text, phrases):
     assert search(phrases, 1).text == search([], 1).text != ""
 
 
+def test_a_term_in_small_letters_is_helped_in_the_beam_and_a_name_is_not():
+    decoder = recognizer().decoder
+    pieces = [decoder.vocabulary.pieces.index(b" birthday")]
+
+    def bonus(phrase):
+        index = decoder.compile([phrase])._tensors.listing
+        return float(decoder._matcher.call([pieces], decoder._windows.for_beam(index))[0])
+
+    assert bonus("birthday") == bonus(Phrase("birthday", weight=5)) > 0 == bonus("Birthday")
+    assert bonus(Phrase("Birthday", weight=-1)) < 0
+
+
 def test_a_negative_weight_still_acts_in_the_beam():
     search = recognizer().listen(speak("john", "She flew from Chicago to Boston."))
     assert "Chicago" in search([], 1).text

@@ -23,7 +23,7 @@ from tfbias.search.history import Path
 from tfbias.search.pruning import Pruner
 
 _RESCUE_SLOTS = 3
-_UNBOOSTED_EXPANSIONS = 12
+_EXPANSIONS_BEFORE_REVISION = 48
 
 
 class WhisperDecoder(Decoder):
@@ -36,7 +36,7 @@ class WhisperDecoder(Decoder):
         defaults = {**ATTENTION_DEFAULTS, "frame_seconds": model.frame_seconds}
         self._revises = options.get("matcher", "trie") == "trie"
         if self._revises:
-            defaults["expansions"] = _UNBOOSTED_EXPANSIONS
+            defaults["expansions"] = _EXPANSIONS_BEFORE_REVISION
         else:
             size = options.get("beam_size", defaults["beam_size"])
             check_count(size, "beam_size", MAX_BEAM)

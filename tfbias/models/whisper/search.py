@@ -37,6 +37,7 @@ _CONTEXT_SECONDS = 3.0  # which starts so long before that text.
 _LEAST_ADVANCE_SECONDS = 2.0
 _WORD_TAIL_SECONDS = 0.2
 
+_WEIGHT_OF_TERMS = 0.6
 _MOST_FORCED_TOKENS = 64
 _SHORT_WINDOW_FRAMES = 600
 # Windows that are heard in vain may add up to so many times their stretch, which bounds the cost.
@@ -91,11 +92,19 @@ class WhisperSearch(Search):
     revises: bool = False
 
     def for_beam(self, index: PhraseIndex) -> PhraseIndex:
-        """Before a second pass, the beam only avoids the phrases of negative weight."""
+        """Before a second pass, the beam avoids phrases of negative weight, and prefers terms.
+
+        A term is in small ASCII letters. It is mostly heard as another ordinary word, which the
+        second pass is slow to replace. More weight is left to that pass, where it cannot loop.
+        """
         if not self.revises:
             return index
-        weights = index.phrases.weights
-        weights = tf.where(index.lines.lengths > 0, tf.minimum(weights, 0.0), weights)
+        text, weights, lines = ops.as_int(index.phrases.text), index.phrases.weights, index.lines
+        others = ops.as_int(((text >= ord("A")) & (text <= ord("Z"))) | (text >= 0x80))
+        before = ops.cumsum(ops.joined([0], others))
+        first, end = (ops.take(before, lines.first_bytes + n) for n in (0, lines.byte_counts))
+        most = tf.where(end > first, 0.0, _WEIGHT_OF_TERMS * tf.minimum(weights, 1.0))
+        weights = tf.where((lines.lengths > 0) & (weights > 0), most, weights)
         return index._replace(phrases=index.phrases._replace(weights=weights))
 
     def best_paths(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> NBest:
