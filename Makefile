@@ -15,8 +15,12 @@ demo: .venv/.installed
 	@echo "With examples/names.txt:"
 	@$(BIN)/tfbias transcribe examples/call.ogg --phrases examples/names.txt
 
+# TensorFlow never frees what it has traced, so the largest graphs get processes of their own.
+LARGE := tests/models tests/export
+
 test: lint .venv-lite
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(LARGE)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(addprefix --ignore=,$(LARGE))
 
 # No exports, notebooks or pretrained models.
 test-quick: lint

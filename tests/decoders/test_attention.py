@@ -157,7 +157,7 @@ NAME = {" Cath": 0, " Kath": -3}
     ("steps", "phrase", "expected"),
     [
         ([" call", NAME, "ryn", ",", " now"], "Kathryn", "call Kathryn, now"),
-        ([{" Cath": 0, " KA": -3}, "TH", "RYN", "!"], "kathryn", "kathryn!"),
+        ([{" Cath": 0, " KA": -3}, "TH", "RYN", "!"], "Kathryn", "Kathryn!"),
         ([NAME, "ryn", "'s", " home"], "KATHRYN", "KATHRYN's home"),
         ([NAME, "ryn", "'s", " home"], "Kathryn’s Home", "Kathryn’s Home"),
         ([" call", " Yahoo", "!", " now"], "Yahoo!", "call Yahoo! now"),

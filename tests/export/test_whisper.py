@@ -14,7 +14,7 @@ from tfbias.runtime import internals
 _SWELLS = np.sin(np.arange(16000 * 7) / 500)
 _SOUND = np.random.default_rng(1).normal(0, 0.1, len(_SWELLS)) * _SWELLS
 NOISE = np.concatenate([_SOUND, np.zeros(16000 * 3), _SOUND[:32000]]).astype(np.float32)
-NAMES = ["ANNA"]  # It sounds like what the random weights write.
+NAMES, BOOST = ["ANNA"], 20.0  # It sounds like what the random weights write.
 
 
 @pytest.fixture(scope="module")
@@ -24,7 +24,7 @@ def recognizer():
     model = Whisper(WhisperConfig(11, 80, 16, 1, 2, 16, 1, 2, 16, 250, 16))
     texts = ("a", "n", "Ġa", "Ġn", "Ġ", "<|endoftext|>")
     tokens = WhisperTokens(texts, 6, (7, 8), (10,), 9, (), (4, 5), ((0, 1),))
-    return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2, boost=20))
+    return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2, boost=BOOST))
 
 
 def test_whisper_runs_in_both_lite_runtimes(recognizer, tmp_path):
@@ -52,7 +52,7 @@ def test_whisper_runs_in_a_saved_model(recognizer, tmp_path):
     export = clients.SavedModelClient(
         tfbias.export_model, recognizer, tmp_path / "1", signatures=["detailed"]
     )
-    outputs = export("detailed", audio=NOISE, **clients.weighted(NAMES))
+    outputs = export("detailed", audio=NOISE, **{**clients.weighted(NAMES), "boost": BOOST})
     clients.assert_same(outputs, recognizer.transcribe(NOISE, NAMES))
 
 

@@ -97,7 +97,7 @@ def test_threads_share_a_recognizer(lite):
 def test_the_file_for_phones_gives_the_same_result(lite, floats, tmp_path):
     path = tmp_path / "whisper.tflite"
     tfbias.export_model(floats, path, to="tflite", int8=True, signatures=[])
-    assert path.stat().st_size < 50e6
+    assert path.stat().st_size < 53e6  # 38 MB of weights, and tables for text and sounds
     export = clients.litert_client(path)
     # The first stretch of the second is too short to tell the language.
     for audio in (LONG, np.concatenate([np.pad(CALL[:14000], (0, 3 * SAMPLE_RATE)), CALL])):

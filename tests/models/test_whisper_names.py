@@ -18,6 +18,12 @@ def recognizer(language="en"):
     return tfbias.Recognizer.from_pretrained(language=language, runtime="litert")
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _frees_the_models():
+    yield
+    recognizer.cache_clear()
+
+
 def heard(text, phrases, voice="ljspeech"):
     return recognizer().transcribe(speak(voice, text), phrases)
 
