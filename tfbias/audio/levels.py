@@ -48,7 +48,7 @@ def band_power(frames: tf.Tensor) -> tf.Tensor:
 
 def levels_of(power: tf.Tensor) -> Levels:
     """From the `band_power` `[T]`, T > 0."""
-    smoothed = _pooled(tf.nn.avg_pool2d, power, _SMOOTHING)
+    smoothed = _smoothed(power)
     decibels = 10 / np.log(10) * tf.math.log(smoothed + _LEAST_POWER)
     held = most_nearby(-most_nearby(-decibels, _CLICK), _CLICK)
     loudest, quietest = most_nearby(held, REACH), -most_nearby(-decibels, REACH)
@@ -69,12 +69,21 @@ def raised(samples: tf.Tensor) -> tf.Tensor:
 
 
 def most_nearby(values: tf.Tensor, reach: int) -> tf.Tensor:
-    """The largest of float `values` `[T]` within `reach` of each."""
-    return _pooled(tf.nn.max_pool2d, values, reach)
+    """The largest of `values` `[T]` within `reach` of each, by steps that triple the reach.
+
+    LiteRT's pooling would keep a pointer for each value in each window: 150 MB for an hour.
+    """
+    positions, done = ops.indices_of(values), 0
+    while done < reach:
+        step = min(2 * done + 1, reach - done)
+        sides = tf.maximum(ops.take(values, positions - step), ops.take(values, positions + step))
+        values, done = tf.maximum(values, sides), done + step
+    return values
 
 
-def _pooled(pool: Any, values: tf.Tensor, reach: int) -> tf.Tensor:
-    return tf.reshape(pool(tf.reshape(values, [1, -1, 1, 1]), (2 * reach + 1, 1), 1, "SAME"), [-1])
+def _smoothed(values: tf.Tensor) -> tf.Tensor:
+    image = tf.reshape(values, [1, -1, 1, 1])
+    return tf.reshape(tf.nn.avg_pool2d(image, (2 * _SMOOTHING + 1, 1), 1, "SAME"), [-1])
 
 
 class Marks(NamedTuple):
