@@ -3,6 +3,7 @@
 import dataclasses
 from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 from tfbias.models.layers import MASKED_SCORE, Block, Config, Linear, Norm, gelu
@@ -80,6 +81,11 @@ class Attention(Block):
 def attention_weights(queries: tf.Tensor, keys: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
     """`[heads, n, N]` for `queries` `[heads, n, size]` and `keys` `[heads, N, size]`."""
     return tf.nn.softmax(tf.matmul(queries, keys, transpose_b=True) + bias)
+
+
+def penalties(is_banned: np.ndarray) -> np.ndarray:
+    """The `bias` `[V]` of `Decoder.logits` that rules these tokens `[V]` out."""
+    return np.where(is_banned, ops.IMPOSSIBLE, 0).astype(np.float32)
 
 
 def _attend(queries: tf.Tensor, cache: KVCache, bias: tf.Tensor) -> tf.Tensor:

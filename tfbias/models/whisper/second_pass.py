@@ -9,7 +9,7 @@ import tensorflow as tf
 from tfbias.matching.inflection import UNINFLECTED
 from tfbias.matching.variants import Language
 from tfbias.models.layers import MASKED_SCORE
-from tfbias.models.whisper.layers import Audio
+from tfbias.models.whisper.layers import Audio, penalties
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
@@ -103,8 +103,7 @@ class SecondPass:
 
     def _log_probs(self, hidden: tf.Tensor, targets: tf.Tensor, choices: np.ndarray) -> Any:
         """After `hidden` `[n, width]`: of `targets` `[n]`, of the best choice, and which."""
-        is_control = np.arange(self.model.config.vocab_size) > self.tokens.end
-        only_text = np.where(is_control, ops.IMPOSSIBLE, 0).astype(np.float32)
+        only_text = penalties(np.arange(self.model.config.vocab_size) > self.tokens.end)
         count = tf.size(targets)
         wanted = tf.expand_dims(targets, 1)
         wanted = tf.concat([wanted, tf.zeros_like(wanted) + choices], 1)

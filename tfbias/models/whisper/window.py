@@ -7,7 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.models.layers import MASKED_SCORE
-from tfbias.models.whisper.layers import Audio, Decoded, KVCache, attention_weights
+from tfbias.models.whisper.layers import Audio, Decoded, KVCache, attention_weights, penalties
 from tfbias.models.whisper.loops import without_loops
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.second_pass import SecondPass
@@ -149,8 +149,8 @@ class WindowSearch:
         """The best ways to go on from the tokens `given` `[G]`. Their `cache` is the queries."""
         decoder, tokens, size = self.model.decoder, self.tokens, self.beam.size
         ids = np.arange(self.model.config.vocab_size)
-        never = _penalties(np.isin(ids, tokens.suppressed) | (ids > tokens.end))
-        never_first = _penalties(np.isin(ids, tokens.suppressed_first))
+        never = penalties(np.isin(ids, tokens.suppressed) | (ids > tokens.end))
+        never_first = penalties(np.isin(ids, tokens.suppressed_first))
         only_itself = MASKED_SCORE * (1 - np.eye(size, dtype=np.float32))
 
         def step(cache: TreeCache, last: tf.Tensor) -> tuple[tf.Tensor, TreeCache]:
@@ -211,7 +211,3 @@ def _with_best(heard: Heard, best: Draft) -> Heard:
     paths = (tf.where(is_best[:, None], *pair) for pair in zip(best.path, heard.paths, strict=True))
     scores = heard.scores + tf.where(is_best, best.gain, 0.0)
     return Heard(Path(*paths), scores, best.running, heard.language)
-
-
-def _penalties(is_banned: np.ndarray) -> np.ndarray:
-    return np.where(is_banned, ops.IMPOSSIBLE, 0).astype(np.float32)
