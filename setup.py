@@ -51,7 +51,7 @@ setup(
         "test": [
             "tfbias[text,serving,beam,graph,recovery]",
             *["faker", "hypothesis", "kaldi-decoder", "pytest", "pytest-xdist", "pyyaml"],
-            *["ipykernel", "nbclient", "torch", "transformers"],
+            *["ipykernel", "nbclient", "piper-tts", "torch", "transformers"],
             *["mypy", "ruff"],
         ],
     },
