@@ -44,11 +44,14 @@ class PhraseIndex(NamedTuple):
     def has_prefixes(self) -> bool:
         return tf.is_tensor(self.prefix_lengths)
 
+    def end_nodes(self) -> tuple[tf.Tensor, tf.Tensor]:
+        """The node `[P]` at which each line ends, and whether `[P]` it is that node's phrase."""
+        nodes = ops.take(self.tree.node_at, self.lines.starts + self.lines.lengths - 1)
+        return nodes, tf.equal(tf.gather(self.tree.phrase_at, nodes), ops.indices_of(nodes))
+
     def is_preferred(self) -> tf.Tensor:
         """Which lines `[P]` are phrases of positive weight. Of equal ones it is one."""
-        end_node = ops.take(self.tree.node_at, self.lines.starts + self.lines.lengths - 1)
-        is_distinct = tf.equal(tf.gather(self.tree.phrase_at, end_node), ops.indices_of(end_node))
-        return is_distinct & (self.phrases.weights > 0)
+        return self.end_nodes()[1] & (self.phrases.weights > 0)
 
     def letters_from(self, alphabet: Alphabet, first: tf.Tensor, end: tf.Tensor) -> tf.Tensor:
         """How many letters the symbols from `first` `[...]` up to `end` `[...]` stand for."""

@@ -146,8 +146,7 @@ def _whole_words(
     size = ops.size_of(lines.symbols)
     prefix = _prefixes(alphabet, index)
 
-    end_node = ops.take(tree.node_at, lines.starts + lines.lengths - 1)
-    is_distinct = tf.equal(tf.gather(tree.phrase_at, end_node), ops.indices_of(weights))
+    end_node, is_distinct = index.end_nodes()
     dilutes = ops.as_int(is_distinct & (weights > 0))
     total = ops.as_float(tf.maximum(tf.reduce_sum(dilutes), 1))
     below = ops.place(tf.gather(dilutes, prefix.line), tree.node_at, prefix.inside, size)
