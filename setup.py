@@ -20,12 +20,14 @@ setup(
     install_requires=[
         "ai-edge-litert",
         "anyascii",
+        "defusedxml",
         "filelock",
         "flatbuffers",
         "huggingface-hub>=0.30",
         "keras>=3.10",
         "ml-dtypes",
         "numpy",
+        "openpyxl>=3.1",
         "regex",
         "safetensors>=0.4",
         "sentencepiece",
@@ -33,6 +35,7 @@ setup(
         "soxr",
         "tensorflow>=2.22,<3",
         "tqdm",
+        "vobject>=0.9.9",
         "wordfreq>=3.1",
     ],
     extras_require={
@@ -51,6 +54,7 @@ setup(
         "test": [
             "tfbias[text,serving,beam,graph,recovery]",
             *["faker", "hypothesis", "kaldi-decoder", "pytest", "pytest-xdist", "pyyaml"],
+            "xlsxwriter",
             *["ipykernel", "nbclient", "piper-tts", "torch", "transformers"],
             *["mypy", "ruff"],
         ],

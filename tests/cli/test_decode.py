@@ -89,6 +89,9 @@ def test_check_phrases(run, tmp_path):
         "R2-D2\tSKIPPED: the model cannot spell '2'; give a spoken form",
     ]
     assert status == 1 and "list.txt: 1 of its" in err
+    assert err.startswith(
+        "tfbias: list.txt: 3 phrases, read as:\n  utf-8 text\n  a phrase a line\n"
+    )
     (tmp_path / "list.txt").write_text("")
     assert run("list.txt", command="check-phrases") == (0, "", "")
 

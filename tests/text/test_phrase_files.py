@@ -38,6 +38,7 @@ def read(tmp_path):
     return read
 
 
+@pytest.mark.filterwarnings("ignore:.*read as one phrase")
 def test_odd_names_survive_in_a_plain_list(read):
     assert read("\n".join(NAMES)) == [Phrase(name) for name in NAMES]
     for name in NAMES:
@@ -95,6 +96,7 @@ def test_a_single_column_loses_only_its_header(read, top):
     assert [phrase.text for phrase in phrases] == ["Excel", "Word", "Re:2", '"Weird Al" Yankovic']
 
 
+@pytest.mark.filterwarnings("ignore:.*most weights")
 @given(
     st.dictionaries(
         st.from_regex(r'[aZë北"][aZë北,;:="|#1]{0,6}( [a"=:]{1,3})?', fullmatch=True),
@@ -138,7 +140,6 @@ def test_an_empty_file_is_an_empty_list(read):
         ("a.txt", "Ann =", "line 1: .*incomplete"),
         ("a.txt", "Ann\n" + "é" * 128, "line 2: .*256 bytes"),
         ("a.txt", "Ann\nZoÃ«", "line 2: .*wrong encoding"),
-        ("a.txt", '["Ann", "Bob"]', "is JSON"),
         ("a.csv", "Smith, John", "line 1: .*no header"),
         ("a.csv", "phrase,weight\nAnn,2,5", "line 2: the row has 3 cells"),
         ("a.csv", 'phrase,weight\n"Ann,2\nBob,1', "line 2: a double quote"),

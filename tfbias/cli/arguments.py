@@ -70,7 +70,7 @@ def add_phrases(parser: argparse.ArgumentParser) -> None:
         action="append",
         default=[],
         metavar="FILE",
-        help="a phrase a line, or a CSV or TSV table with a header; may be repeated",
+        help="a phrase a line, a CSV or xlsx table, a vCard, JSON and more; may be repeated",
     )
     group.add_argument(
         "--phrase",

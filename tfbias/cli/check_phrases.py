@@ -1,14 +1,14 @@
-"""Show how each phrase is spelled for a model, or why it cannot be."""
+"""Show how a phrase file is read, and how each phrase is spelled for a model."""
 
 import argparse
 
 import numpy as np
 
 from tfbias.cli import arguments
-from tfbias.cli.console import complain, import_tensorflow
+from tfbias.cli.console import complain, import_tensorflow, inform
 from tfbias.models.registry import DEFAULT_MODEL, check_settings
 from tfbias.text.alphabet import alphabet_of
-from tfbias.text.phrase_files import read_phrases
+from tfbias.text.phrase_files import read_with_notes
 from tfbias.text.phrase_list import PhraseList
 from tfbias.text.vocabulary import Vocabulary
 
@@ -29,7 +29,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Prints phrase, spelling and weight for each phrase and spoken form, separated by tabs."""
-    phrases = PhraseList.of(read_phrases(args.file, args.encoding))
+    listed, notes = read_with_notes(args.file, args.encoding)
+    if notes:
+        count = f"{len(listed):,} phrase{'s' * (len(listed) != 1)}"
+        inform("\n  ".join([f"{args.file}: {count}, read as:", *notes]))
+    phrases = PhraseList.of(listed)
     alphabet = alphabet_of(_vocabulary(args))
 
     import_tensorflow()

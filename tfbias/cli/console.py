@@ -10,6 +10,10 @@ def complain(message: object) -> None:
     print(f"tfbias: error: {message}", file=sys.stderr)
 
 
+def inform(message: str) -> None:
+    print(f"tfbias: {message}", file=sys.stderr)
+
+
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     print(f"tfbias: warning: {message}", file=sys.stderr)
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tfbias.errors import InputError
+from tfbias.text.code_pages import code_page_advice, is_likelier_in
 
 FilePath = str | os.PathLike[str]
 
@@ -29,6 +30,7 @@ _DOCUMENT_SIGNATURES = {
     b"\x1f\x8b": "a gzip archive",
 }
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
+_JIS_SHIFT = re.compile(rb"\x1b\$[@B]")
 _DOS_END_OF_FILE = "\x1a"
 _SAMPLE_SIZE = 65_536
 
@@ -50,20 +52,23 @@ def read_bytes(path: FilePath) -> bytes:
 def read_text(path: FilePath, encoding: str | None = None) -> str:
     """Returns a file's text, with "\\n" for every line end and no byte-order mark.
 
-    UTF-8, UTF-16 and UTF-32 are recognised. A legacy code page is never guessed.
+    UTF-8, UTF-16, UTF-32 and ISO-2022-JP are recognised. A legacy code page is never guessed.
 
     Args:
         path: The file.
         encoding: The encoding of a file that is not recognised, such as "cp1252". It does not
             apply to Unicode files, so one option can serve all the inputs of a command.
     """
-    if encoding is not None:
-        _check_encoding(encoding)
-    data = read_bytes(path)
+    check_encoding(encoding)
+    return decode_text(path, read_bytes(path), encoding)
+
+
+def decode_text(path: FilePath, data: bytes, encoding: str | None = None) -> str:
+    """`read_text` for a file that has been read already, as a pipe can be only once."""
     for signature, kind in _DOCUMENT_SIGNATURES.items():
         if data.startswith(signature):
             raise InputError(f"{path} is {kind}; save its contents as plain text or CSV")
-    codec = _unicode_encoding(data) or encoding or "utf-8"
+    codec = codec_of(data, encoding)
     try:
         text = _with_unix_line_ends(data.decode(codec))
     except UnicodeDecodeError as error:
@@ -72,6 +77,24 @@ def read_text(path: FilePath, encoding: str | None = None) -> str:
         raise _not_text(path)
     # Files that were joined end to end have a mark at the start of each part.
     return text.removeprefix("\ufeff").replace("\n\ufeff", "\n").rstrip(_DOS_END_OF_FILE)
+
+
+def codec_of(data: bytes, encoding: str | None = None) -> str:
+    """The encoding that a file shows, or else the one that the user named."""
+    for mark, codec in _BYTE_ORDER_MARKS.items():
+        if data.startswith(mark):
+            return codec
+    if b"\0" in data:
+        return _unmarked_wide_encoding(data) or encoding or "utf-8"
+    if _JIS_SHIFT.search(data) and data.isascii():
+        return "iso2022_jp_ext"
+    if encoding is None:
+        return "utf-8"
+    try:
+        text = data.decode()
+    except UnicodeDecodeError:
+        return encoding
+    return encoding if _is_binary(text) or is_likelier_in(encoding, text) else "utf-8"
 
 
 def line_error(path: FilePath, line: int, problem: object) -> InputError:
@@ -99,9 +122,9 @@ def excerpt(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def _check_encoding(encoding: str) -> None:
+def check_encoding(encoding: str | None) -> None:
     try:
-        "a".encode(encoding)
+        "a".encode("utf-8" if encoding is None else encoding)
     except (LookupError, TypeError, ValueError):
         raise InputError(
             f"encoding {encoding!r} is unknown; give a name such as cp1252, gbk or shift_jis"
@@ -117,18 +140,6 @@ def _is_binary(text: str) -> bool:
     """A few control characters are allowed, because vocabularies have them as tokens."""
     sample = text[:_SAMPLE_SIZE]
     return len(_CONTROL_CHARACTER.findall(sample)) > len(sample) / 20
-
-
-def _unicode_encoding(data: bytes) -> str | None:
-    for mark, codec in _BYTE_ORDER_MARKS.items():
-        if data.startswith(mark):
-            return codec
-    if b"\0" in data:
-        return _unmarked_wide_encoding(data)
-    try:
-        return None if _is_binary(data.decode()) else "utf-8"
-    except UnicodeDecodeError:
-        return None
 
 
 def _unmarked_wide_encoding(data: bytes) -> str | None:
@@ -165,12 +176,5 @@ def _undecodable(path: FilePath, data: bytes, codec: str, offset: int) -> InputE
         )
     if b"\0" in data:
         return _not_text(path)
-    start = max(data.rfind(b"\n", 0, offset) + 1, data.rfind(b"\r", 0, offset) + 1, offset - 30)
-    western = data[start : offset + 30].splitlines()[0].decode("cp1252", "replace")
-    return line_error(
-        path,
-        number,
-        "not UTF-8, and a file does not say which code page it uses; save it as UTF-8, or name "
-        f"the code page: with --encoding cp1252 (encoding= in Python) the line has {western!r}. "
-        "Others are cp1250, cp1251, mac_roman, gbk, big5, shift_jis and euc_kr",
-    )
+    start = max(data.rfind(b"\n", 0, offset), data.rfind(b"\r", 0, offset)) + 1
+    return line_error(path, number, f"not UTF-8; {code_page_advice(data[start:])}")

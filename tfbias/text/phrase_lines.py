@@ -10,6 +10,8 @@ from tfbias.text.phrase import check_strength
 
 # Text, spoken forms, and the weight if one was written.
 Entry = tuple[str, tuple[str, ...], float | None]
+# A line with its number.
+Line = tuple[int, str]
 
 _NUMBER = re.compile(r"[+\-−–－]?(?:\d+(?:[.,．]\d*)?|[.,]\d+)(?:[eE][+-]?\d+)?")
 _ASCII_SIGNS = str.maketrans(",．−–－", "..---")
@@ -18,7 +20,7 @@ _SYNTAX_CHARACTER = re.compile('["\t=:：,;]')
 _QUOTED_TEXT = re.compile(r'"((?:[^"]|"")*)"(?=$|\s*[\t=:：;]|,+$)')
 _COLON_WEIGHT = re.compile(r"\s[:：] ?((?:[+\-−–.]?\d\S*|[+-]?(?:nan|inf))?)$", re.IGNORECASE)
 _SEMICOLON_WEIGHT = re.compile(rf"; ?({_NUMBER.pattern})$")
-_POSSIBLE_WEIGHT = re.compile(rf"(?<=[^\d\s])(?:[:：] ?|,|, (?=-?\d+\.\d))({_NUMBER.pattern})$")
+POSSIBLE_WEIGHT = re.compile(rf"(?<=[^\d\s])(?:[:：] ?|,|, (?=-?\d+\.\d))({_NUMBER.pattern})$")
 _SPOKEN_MARK = re.compile(r"(?:^| )=(?: |$)")
 # Web pages and contact apps leave these behind. The joiners stay: some scripts spell with them.
 _INVISIBLE = re.compile("[\xad\u200b\u200e\u200f\u202a-\u202e\u2060\u2066-\u2069\ufeff]")
@@ -34,6 +36,11 @@ def single_spaced(text: str) -> str:
     return " ".join(text.split())
 
 
+def quoted(text: str) -> str:
+    """The line whose phrase is `text`, whatever marks it has."""
+    return '"' + text.replace('"', '""') + '"'
+
+
 def is_comment(line: str) -> bool:
     """Finds comments and Markdown fences. "#1 Crush" is a phrase: no space follows its mark."""
     return bool(_COMMENT.match(line))
@@ -47,7 +54,7 @@ def parse_weight(text: str) -> float:
     """Reads a weight. A comma is a decimal mark, since no weight reaches the thousands."""
     if not is_number(text):
         raise InputError(f"the weight is {excerpt(text)}; give a number such as 2 or 0.5")
-    return check_strength(_to_float(text), "the weight")
+    return check_strength(to_float(text), "the weight")
 
 
 def parse_spoken(forms: str, text: str) -> tuple[str, ...]:
@@ -87,7 +94,7 @@ def parse_line(line: str, was_quoted: bool = False) -> Entry:
     return text, spoken, weight
 
 
-def _to_float(number: str) -> float:
+def to_float(number: str) -> float:
     return float(number.translate(_ASCII_SIGNS))
 
 
@@ -111,8 +118,8 @@ def _split_weight(line: str) -> tuple[str, float | None]:
 
 
 def _check_for_possible_weight(line: str) -> None:
-    match = _POSSIBLE_WEIGHT.search(line)
-    if match and abs(_to_float(match[1])) <= MAX_STRENGTH:
+    match = POSSIBLE_WEIGHT.search(line)
+    if match and abs(to_float(match[1])) <= MAX_STRENGTH:
         raise InputError(
             f"{match[1]} in {excerpt(line)} may be a weight or part of the phrase; write "
             f"` :{match[1]}`, with the space, for a weight, or put the phrase in double quotes"

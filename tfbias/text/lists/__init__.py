@@ -1,0 +1,1 @@
+"""The formats that a phrase list comes in. `phrase_files.py` chooses among them."""
