@@ -51,6 +51,7 @@ def test_weights_map_by_their_usual_value(read, text):
         "Ingrid 20\nTavares 20",
         '["Ingrid", " Tavares", ""]',
         "['Ingrid', 'Tavares',]",
+        '// exported\n[\n  # staff\n  "Ingrid", "Tavares"]',
         '{"phrases": [{"value": "Ingrid"}, {"value": "Tavares", "boost": 0}]}',
         '{"word_boost": ["Ingrid", "Tavares"], "boost_param": "high"}',
         '[{"first_name": "Ingrid", "last_name": null}, {"name": "Tavares"}]',

@@ -105,7 +105,8 @@ class Columns:
             person = {}
         if any(map(is_number, header)):
             return None
-        is_aws = "Phrase" in header and ("DisplayAs" in header or "IPA" in header)
+        exact = {cell.lower() for cell in header}
+        is_aws = "phrase" in exact and bool(exact & {"displayas", "ipa"})
         spoken, weight = every(_SPOKEN_NAMES), first(_WEIGHT_NAMES)
         return cls(
             tuple(header), phrase, spoken, weight, category, person, first([_DISPLAY_AS]), is_aws

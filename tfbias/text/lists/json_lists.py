@@ -21,21 +21,23 @@ from tfbias.text.phrase_lines import Entry, single_spaced, without_invisibles
 GOOGLE_USUAL_BOOST = 10
 
 _START = re.compile(r"""\s*(\[[\s\[]*(["{]|'.*'\s*[,\]])|\[\s*\]|\{\s*(["}]|'.*':))""")
+_COMMENT_LINE = re.compile(r"^[ \t]*(?://|#).*", re.MULTILINE)
 _LIST_KEYS = PHRASE_NAMES + column_names(
     "items, word boost, additional vocab, vocabulary, custom vocabulary, keyterms prompt"
 )
 _TEXT_KEYS = column_names("value, content")
 _CLASS_TOKEN = re.compile(r"(?<!\S)\$(?:\{[^}]+\}|[A-Z][A-Z_]{2,}\b)")
+_START_CHARACTERS = 10_000
 _MAX_PYTHON_CHARACTERS = 1_000_000
 
 
 def is_json(text: str) -> bool:
-    return bool(_START.match(text))
+    return bool(_START.match(_COMMENT_LINE.sub("", text[:_START_CHARACTERS])))
 
 
 def json_entries(text: str, source: Source) -> Entries:
     found = False
-    for place, items, holder in _lists(_parsed(text, source), ""):
+    for place, items, holder in _lists(_parsed(_COMMENT_LINE.sub("", text), source), ""):
         found = True
         yield from _list_entries(place, items, holder, source)
     if not found:
