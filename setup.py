@@ -54,9 +54,8 @@ setup(
         "test": [
             "tfbias[text,serving,beam,graph,recovery]",
             *["faker", "hypothesis", "kaldi-decoder", "pytest", "pytest-xdist", "pyyaml"],
-            "xlsxwriter",
-            *["ipykernel", "nbclient", "piper-tts", "torch", "transformers"],
-            *["mypy", "ruff"],
+            *["ipykernel", "nbclient", "piper-tts", "pocketsphinx", "torch", "transformers"],
+            *["mypy", "ruff", "xlsxwriter"],
         ],
     },
 )

@@ -152,3 +152,12 @@ def test_an_input_that_fails_in_the_search_or_cannot_be_written_stops_nothing(ru
     status, _, err = run("john.npy", "att.npy", "--output-dir", "out")
     assert (status, (tmp_path / "out/att.txt").read_text()) == (1, "a t t\n")
     assert "john.txt" in err
+
+
+def test_the_word_delimiter_flag(run):
+    tokens = [
+        "/" if piece == b" " else t for t, piece in zip(ENGLISH.tokens, ENGLISH.pieces, strict=True)
+    ]
+    Path("vocab.json").write_text(json.dumps(tokens))
+    assert "--word-delimiter" in run("john.npy")[2]
+    assert run("john.npy", "--word-delimiter", "/", "--phrase", "John") == (0, "call John\n", "")

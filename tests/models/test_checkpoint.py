@@ -10,6 +10,7 @@ from huggingface_hub import constants, hf_hub_url
 from safetensors.numpy import save_file
 
 from tfbias.errors import InputError
+from tfbias.models.architecture import Architecture
 from tfbias.models.checkpoint import Checkpoint
 
 VALUES = np.array([[1.5, -2], [0.25, 96]], np.float32)
@@ -139,3 +140,13 @@ def test_bad_folders(hub, folder):
     (folder / "config.json").write_text("{")
     with pytest.raises(InputError, match="JSON"):
         Checkpoint(folder)
+
+
+def test_the_word_delimiter_is_fetched_and_an_offline_cache_does_without_it(hub, folder):
+    (folder / "vocab.json").write_text('{"<pad>": 0, "a": 1, "/": 2, "|": 3}')
+    (folder / "tokenizer_config.json").write_text('{"word_delimiter_token": "/"}')
+    checkpoint = Checkpoint("test/model")
+    checkpoint.vocabulary_path()
+    for is_down, text in [(True, b"a/ "), (False, b"a |")]:
+        hub.down = is_down
+        assert b"".join(Architecture(checkpoint, None, None).vocabulary().pieces) == text

@@ -15,7 +15,7 @@ SENTENCES = st.lists(st.sampled_from(["a", "b", "c", "'em", 'x\\"y', "é"]), max
     " ".join
 )
 
-ON_NODES = """# Words on nodes, as pocketsphinx and HVite write them.
+ON_NODES = """# Words on nodes, as HVite writes them.
 VERSION=1.0
 base=10 lmscale=2.0  wdpenalty=-1
 NODES=4\tLINKS=4

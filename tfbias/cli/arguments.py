@@ -27,6 +27,9 @@ def add_blank(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--blank", metavar="TOKEN", help="the blank's name or index, if it has no usual name"
     )
+    parser.add_argument(
+        "--word-delimiter", metavar="TOKEN", help="the token between words, if it is not detected"
+    )
 
 
 def add_frame_seconds(parser: argparse.ArgumentParser) -> None:
@@ -133,7 +136,9 @@ def phrases_of(args: argparse.Namespace) -> list[Phrase | Prefix]:
 def vocabulary_of(args: argparse.Namespace) -> Vocabulary:
     is_index = args.blank is not None and args.blank.removeprefix("-").isdecimal()
     blank = int(args.blank) if is_index else args.blank
-    return Vocabulary.from_file(args.vocab, blank, encoding=args.encoding)
+    return Vocabulary.from_file(
+        args.vocab, blank, encoding=args.encoding, word_delimiter=args.word_delimiter
+    )
 
 
 def decoder_of(vocabulary: Vocabulary, options: dict[str, Any]) -> Any:

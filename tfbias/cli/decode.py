@@ -29,7 +29,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--vocab",
         required=True,
         metavar="FILE",
-        help="vocab.json, tokenizer.json, tokens.txt, units.txt or a SentencePiece model",
+        help="vocab.json, tokenizer.json, tokens.txt, units.txt, dict.ltr.txt, a SentencePiece "
+        "model, or a folder with one",
     )
     arguments.add_blank(parser)
     arguments.add_frame_seconds(parser)

@@ -66,8 +66,8 @@ def run(
     """Compares no list with the user's boost and `other_boosts`. Returns the exit status."""
     options = arguments.options_of(args)
     model_arguments.settle(args)
-    if args.vocab is None and (args.blank, args.frame_seconds) != (None, None):
-        args.usage_error("--blank and --frame-seconds are only for --vocab")
+    if args.vocab is None and {args.blank, args.word_delimiter, args.frame_seconds} != {None}:
+        args.usage_error("--word-delimiter, --blank and --frame-seconds are only for --vocab")
     if args.vocab is not None and args.runtime == "litert":
         args.usage_error("saved scores are evaluated in TensorFlow; leave out --runtime litert")
     if args.report is not None:

@@ -61,8 +61,11 @@ def run(args: argparse.Namespace) -> int:
         Settings(**settings)
     except InputError as error:
         args.usage_error(error)
-    if args.vocab is None and (args.blank, args.encoding, args.frame_seconds) != (None,) * 3:
-        args.usage_error("--blank, --encoding and --frame-seconds are only for --vocab")
+    of_vocab = {args.blank, args.word_delimiter, args.encoding, args.frame_seconds}
+    if args.vocab is None and of_vocab != {None}:
+        args.usage_error(
+            "--word-delimiter, --blank, --encoding and --frame-seconds are only for --vocab"
+        )
     model_arguments.settle(args)
     if args.vocab is not None and args.int8:
         args.usage_error("--int8 is only for --model, since a decoder has no weights")

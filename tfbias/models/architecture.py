@@ -1,5 +1,6 @@
 """What a kind of model says of itself. Nothing here needs TensorFlow."""
 
+import contextlib
 from typing import TYPE_CHECKING, Any
 
 from tfbias.errors import InputError
@@ -46,7 +47,9 @@ class Architecture:
     def vocabulary(self) -> Vocabulary:
         """The tokens in which phrases are spelled: by default, one for each column of scores."""
         checkpoint = self.checkpoint
-        checkpoint.find_file("added_tokens.json")  # It is read with the vocabulary.
+        for name in ("added_tokens.json", "tokenizer_config.json"):  # Read with the vocabulary.
+            with contextlib.suppress(InputError):  # A cache without them must work offline.
+                checkpoint.find_file(name)
         path = checkpoint.vocabulary_path()
         vocabulary = Vocabulary.from_file(path, blank=checkpoint.config.get("pad_token_id"))
         width = checkpoint.config.get("vocab_size", len(vocabulary))
@@ -57,4 +60,4 @@ class Architecture:
                 f"{len(vocabulary)}. Use the vocabulary that it was trained with."
             )
         tokens = vocabulary.tokens[:width]
-        return Vocabulary(tokens, vocabulary.blank, convention=vocabulary.convention)
+        return Vocabulary.from_config(vocabulary.get_config() | {"tokens": tokens})

@@ -49,9 +49,15 @@ class Lattice:
         return cls(*nbest.times_and_arcs(nbest.of_export(outputs)))
 
     @classmethod
-    def read_slf(cls, path: FilePath, encoding: str | None = None) -> "Lattice":
-        """Reads HTK's Standard Lattice Format, gzipped or not."""
-        times, arcs = slf.read_slf(path, encoding)
+    def read_slf(
+        cls, path: FilePath, encoding: str | None = None, *, words_at: str | None = None
+    ) -> "Lattice":
+        """Reads HTK's Standard Lattice Format, gzipped or not.
+
+        A node's time is the "end" of its word, as in HTK, or the "start", as in PocketSphinx.
+        `words_at` says which, if that should not be detected.
+        """
+        times, arcs = slf.read_slf(path, encoding, words_at)
         try:
             return cls(times, arcs)
         except InputError as error:

@@ -1,14 +1,18 @@
 """HTK's Standard Lattice Format."""
 
+import contextlib
 import gzip
 import io
 import math
 import re
 import zlib
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from tfbias.errors import InputError
 from tfbias.recovery.arc import Arc
+from tfbias.recovery.slf_nodes import Fields, is_from_pocketsphinx, side_by_first_node
 from tfbias.text.files import MAX_FILE_BYTES, FilePath, excerpt, line_error, read_bytes, read_text
 
 _FIELD = re.compile(r"""\s*(\w+)=(?:"((?:\\.|[^"\\])*)"(?=\s|$)|((?:\\.|[^\s\\])*))""")
@@ -17,10 +21,18 @@ _SHORT_NAMES = {
     **{"NODES": "N", "LINKS": "L", "time": "t", "WORD": "W", "START": "S", "END": "E"},
     **{"acoustic": "a", "language": "l"},
 }
-_SILENT = re.compile(r"!NULL|!SENT_START|!SENT_END|!ENTER|!EXIT|</?s>|<eps>|<sil>", re.IGNORECASE)
+# Marks such as !NULL, and Sphinx's fillers: <sil>, [NOISE], ++BREATH++.
+_SILENT = re.compile(
+    r"![a-z_]{3,}|</?s>|<eps>|<sil>|\[(?!unk\])[a-z_]+\]|\+\+\w+\+\+", re.IGNORECASE
+)
 _VARIANT = re.compile(r"(?<=.)\(\d+\)$")
 
-_Fields = dict[str, str]
+
+class _Link(NamedTuple):
+    line: int
+    source: int
+    target: int
+    fields: Fields
 
 
 def as_slf(times: Sequence[float], arcs: Sequence[Arc]) -> str:
@@ -33,17 +45,52 @@ def as_slf(times: Sequence[float], arcs: Sequence[Arc]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def read_slf(path: FilePath, encoding: str | None) -> tuple[list[float], list[Arc]]:
-    """A word on a node ends there. Scores follow `base`, `acscale`, `lmscale` and `wdpenalty`."""
-    header: _Fields = {}
-    nodes: dict[int, tuple[float, str]] = {}
-    links: list[tuple[int, _Fields]] = []
+def read_slf(
+    path: FilePath, encoding: str | None, words_at: str | None = None
+) -> tuple[list[float], list[Arc]]:
+    """Scores follow `base`, `acscale`, `lmscale` and `wdpenalty`."""
+    if words_at not in (None, "start", "end"):
+        raise InputError(f'words_at is {words_at!r}; give "start" or "end"')
+    text = _text(path, encoding)
+    header, nodes, links = _parse(path, text)
+    with _at_line(path, 1):
+        scale = _number(header, "tscale", 1)
+        _score(header, {}, "word")
+        nodes, links = _on_whole_paths(header, nodes, links)
+    index_of = {name: index for index, name in enumerate(sorted(nodes))}
+    times = [float(nodes[name]["t"]) * scale for name in index_of]
+    firsts = nodes.keys() - {link.target for link in links}
+    lasts = nodes.keys() - {link.source for link in links}
+    on_nodes = bool(firsts) and not any("W" in link.fields for link in links)
+    if on_nodes and words_at is None:
+        words_at = _side(path, text, header, nodes, links, min(firsts))
+
+    arcs = []
+    for line, source, target, fields in links:
+        word = _word(fields if "W" in fields else nodes[source if words_at == "start" else target])
+        with _at_line(path, line):
+            arcs.append(Arc(index_of[source], index_of[target], word, _score(header, fields, word)))
+    # No link carries the word of the outermost node, and the file lacks its other time.
+    for name in sorted(lasts if words_at == "start" else firsts) if on_nodes else ():
+        if word := _word(nodes[name]):
+            node, added = index_of[name], len(times)
+            ends = (node, added) if words_at == "start" else (added, node)
+            times.append(times[node] if words_at == "start" else min(times[node], 0.0))
+            arcs.append(Arc(*ends, word, _score(header, {}, word)))
+    return times, arcs
+
+
+def _parse(path: FilePath, text: str) -> tuple[Fields, dict[int, Fields], list[_Link]]:
+    header: Fields = {}
+    nodes: dict[int, Fields] = {}
+    links: list[_Link] = []
     number = 0
-    try:
-        for number, line in enumerate(_text(path, encoding).split("\n"), 1):
+    for number, line in enumerate(text.split("\n"), 1):
+        with _at_line(path, number):
             fields = _fields(line)
             if "J" in fields:
-                links.append((number, fields))
+                source, target = (int(_number(fields, key)) for key in "SE")
+                links.append(_Link(number, source, target, fields))
             elif "I" not in fields:
                 header |= fields
             elif "L" in fields:
@@ -51,35 +98,79 @@ def read_slf(path: FilePath, encoding: str | None) -> tuple[list[float], list[Ar
             elif "t" not in fields:
                 raise ValueError("the node has no time; write the lattice with times (t=)")
             else:
-                nodes[int(_number(fields, "I"))] = _number(fields, "t"), fields.get("W", "")
+                _number(fields, "t")
+                nodes[int(_number(fields, "I"))] = fields
+    with _at_line(path, number):
         for key, found, what in (("N", nodes, "nodes"), ("L", links, "links")):
             if _number(header, key) != len(found):
                 raise ValueError(
                     f"{key}={header[key]}, but {len(found)} {what} follow; it is cut off"
                 )
-        index_of = {name: index for index, name in enumerate(sorted(nodes))}
-        arcs = []
-        for number, fields in links:  # noqa: B007  It names the line of an error.
-            source, target = (int(_number(fields, key)) for key in "SE")
-            if not nodes.keys() >= {source, target}:
-                raise ValueError("the link names a node that the file lacks")
-            word = _VARIANT.sub("", fields.get("W", nodes[target][1]))
-            word = "" if _SILENT.fullmatch(word) else word
-            arcs.append(Arc(index_of[source], index_of[target], word, _score(header, fields, word)))
-        times = [nodes[name][0] * _number(header, "tscale", 1) for name in index_of]
-    except InputError:
-        raise
+    for link in links:
+        if link.source not in nodes or link.target not in nodes:
+            raise line_error(path, link.line, "the link names a node that the file lacks")
+    return header, nodes, links
+
+
+def _on_whole_paths(
+    header: Fields, nodes: dict[int, Fields], links: list[_Link]
+) -> tuple[dict[int, Fields], list[_Link]]:
+    """PocketSphinx names its first and last node, and also writes nodes that lead nowhere."""
+    if not header.keys() >= {"start", "end"}:
+        return nodes, links
+    start, end = (int(_number(header, key)) for key in ("start", "end"))
+    kept = _reached(start, [(link.source, link.target) for link in links])
+    kept &= _reached(end, [(link.target, link.source) for link in links]) & nodes.keys()
+    if not kept:
+        raise ValueError(f"no path leads from start={start} to end={end}; correct the header")
+    whole = [link for link in links if link.source in kept and link.target in kept]
+    return {name: nodes[name] for name in kept}, whole
+
+
+def _reached(origin: int, steps: Sequence[tuple[int, int]]) -> set[int]:
+    following = defaultdict(set)
+    for node, after in steps:
+        following[node].add(after)
+    reached, frontier = {origin}, {origin}
+    while frontier:
+        frontier = {after for node in frontier for after in following[node]} - reached
+        reached |= frontier
+    return reached
+
+
+def _side(
+    path: FilePath,
+    text: str,
+    header: Fields,
+    nodes: dict[int, Fields],
+    links: list[_Link],
+    first: int,
+) -> str:
+    if is_from_pocketsphinx(text, header, nodes, [link.fields for link in links]):
+        return "start"
+    node, leaving = nodes[first], [link.fields for link in links if link.source == first]
+    return side_by_first_node(path, node.get("W", ""), bool(_word(node)), float(node["t"]), leaving)
+
+
+def _word(fields: Fields) -> str:
+    word = _VARIANT.sub("", fields.get("W", ""))
+    return "" if _SILENT.fullmatch(word) else word
+
+
+@contextlib.contextmanager
+def _at_line(path: FilePath, line: int) -> Iterator[None]:
+    try:
+        yield
     except ValueError as error:
-        raise line_error(path, number, error) from None
-    return times, arcs
+        raise line_error(path, line, error) from None
 
 
-def _score(header: _Fields, link: _Fields, word: str) -> float:
+def _score(header: Fields, link: Fields, word: str) -> float:
     base = _number(header, "base", math.e)
     if base < 0 or base == 1:
         raise ValueError(f"base is {base:g}; give that of the logarithms, or 0 for none")
 
-    def nats(fields: _Fields, key: str) -> float:
+    def nats(fields: Fields, key: str) -> float:
         if key not in fields:
             return 0.0
         value = _number(fields, key)
@@ -102,7 +193,7 @@ def _text(path: FilePath, encoding: str | None) -> str:
         raise InputError(f"{path} is no whole gzip file of UTF-8 text; copy it again") from None
 
 
-def _fields(line: str) -> _Fields:
+def _fields(line: str) -> Fields:
     line, fields, at = line.strip(), {}, 0
     while at < len(line) and not line[at:].lstrip().startswith("#"):
         if not (field := _FIELD.match(line, at)):
@@ -113,7 +204,7 @@ def _fields(line: str) -> _Fields:
     return fields
 
 
-def _number(fields: _Fields, key: str, default: float | None = None) -> float:
+def _number(fields: Fields, key: str, default: float | None = None) -> float:
     try:
         value = default if key not in fields and default is not None else float(fields[key])
     except (KeyError, ValueError):

@@ -8,6 +8,7 @@ import tensorflow as tf
 
 from tfbias.runtime import ops, xla_cpu
 from tfbias.search.beam import BeamSearch, SearchState
+from tfbias.search.blank import with_blank_in_place
 from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, as_backpointers
 from tfbias.search.pruning import Bias, Candidates, Context
 
@@ -72,6 +73,7 @@ class CTCSearch(BeamSearch):
     def _advance(
         self, context: Context, state: SearchState, scores: tf.Tensor, length: tf.Tensor
     ) -> tuple[SearchState, History]:
+        scores = with_blank_in_place(scores, self.pruner.matcher.vocabulary)
         frame = ops.indices_of(scores)
         rivals = ops.as_int(scores >= scores[:, self.blank, None] - self.evidence.blank_margin)
         takes_step = (frame < length) & (tf.reduce_sum(rivals, 1) > 1)

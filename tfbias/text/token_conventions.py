@@ -7,6 +7,8 @@ from itertools import count
 
 import regex
 
+from tfbias.text.folding import is_unspaced
+
 _WORD_START = "▁"
 _BYTE_FALLBACK = re.compile("<0x([0-9A-Fa-f]{2})>")
 _WORDPIECE_CONTINUATION = re.compile(r"##\w")
@@ -96,6 +98,23 @@ def detect_convention(tokens: Sequence[str]) -> str:
     if "|" in tokens and " " not in tokens and "<space>" not in tokens:
         return "wav2vec2"
     return "characters"
+
+
+def usual_delimiter(tokens: Sequence[str], blank: str | None) -> str | None:
+    """The word delimiter of a vocabulary of characters that no convention and no file explains."""
+    if " " in tokens:
+        # These blanks are those of transformers and fairseq, where | is the default.
+        is_wav2vec2 = blank is not None and blank.lower() in ("<pad>", "[pad]", "<s>")
+        return "|" if is_wav2vec2 and "|" in tokens else None
+    # Without a blank of another name, _ is as likely to be that.
+    return "_" if blank is not None and "_" in tokens and needs_delimiter(tokens) else None
+
+
+def needs_delimiter(texts: Sequence[str]) -> bool:
+    """Whether these spell a script that has spaces, and none of them is a space."""
+    letters = [text[0] for text in texts if text[:1].isalpha()]
+    has_space = any(" " in text for text in texts)
+    return not has_space and 2 * sum(map(is_unspaced, letters)) < len(letters)
 
 
 def _is_gpt2_bytes(tokens: Sequence[str]) -> bool:

@@ -1,15 +1,31 @@
 """A model's tokens, and the text that each one prints."""
 
+import functools
 import re
+import warnings
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
 from numbers import Integral
+from pathlib import Path
 from typing import Any
 
 from tfbias.errors import InputError
-from tfbias.text.files import FilePath
-from tfbias.text.token_conventions import CONVENTIONS, detect_convention, fallback_byte
-from tfbias.text.vocabulary_files import disambiguation_symbols, read_token_table, tokens_by_id
+from tfbias.text.fairseq import has_fairseq_order
+from tfbias.text.files import FilePath, first_of
+from tfbias.text.token_conventions import (
+    CONVENTIONS,
+    detect_convention,
+    fallback_byte,
+    needs_delimiter,
+    usual_delimiter,
+)
+from tfbias.text.tokenizer_settings import TokenizerSettings
+from tfbias.text.vocabulary_files import (
+    disambiguation_symbols,
+    read_token_table,
+    tokens_by_id,
+    vocabulary_file,
+)
 
 _CONFIG_VERSION = 1
 
@@ -20,7 +36,8 @@ _BLANK_NAMES = (
     {"<pad>", "[pad]"},
     {"<eps>", "<epsilon>"},
 )
-_SPECIAL_TOKEN = re.compile(r"<\|.+\|>|<[/_]?[A-Za-z][^<>\s]*>|\[[A-Za-z][\w/-]+\]")
+# fairseq fills a dictionary up to a multiple of eight with made-up words.
+_SPECIAL_TOKEN = re.compile(r"<\|.+\|>|<[/_]?[A-Za-z][^<>\s]*>|\[[A-Za-z][\w/-]+\]|madeupword\d{4}")
 _SURROGATE = re.compile("[\ud800-\udfff]")
 # A transcript is one line of text, so line ends print as spaces and control codes not at all.
 _SPACES = bytes.maketrans(b"\t\n\v\f\r", b"     ")
@@ -41,6 +58,8 @@ class Vocabulary:
             token, and `len(tokens)` adds a blank after the last.
         convention: How tokens write boundaries and bytes, if it should not be detected.
         special: Tokens that print nothing, besides those shaped like <unk>, [CLS] and <|en|>.
+        word_delimiter: The token that stands for a space, if it should not be detected, or "" if
+            neither | nor _ does.
 
     Attributes:
         tokens: The tokens as the model names them.
@@ -55,6 +74,7 @@ class Vocabulary:
     convention: str
     pieces: tuple[bytes, ...]
     _special: tuple[str, ...] = field(compare=False)
+    _word_delimiter: str | None = field(compare=False, default=None)
 
     def __init__(
         self,
@@ -63,6 +83,7 @@ class Vocabulary:
         *,
         convention: str | None = None,
         special: Iterable[str] = (),
+        word_delimiter: str | None = None,
     ) -> None:
         if isinstance(tokens, Mapping):
             tokens = tokens_by_id(tokens.items(), "tokens")
@@ -70,6 +91,9 @@ class Vocabulary:
             raise InputError("tokens is a set, which has no order; give a list")
         names, special = _strings(tokens, "tokens"), _strings(special, "special")
         silent = _special_tokens(names) | set(special)
+        if word_delimiter not in (None, "", *names):
+            raise InputError(f"word_delimiter is {word_delimiter!r}; give one of the tokens")
+        is_detected = convention is None
         if convention is None:
             convention = detect_convention([name for name in names if name not in silent])
         elif convention not in tuple(CONVENTIONS):
@@ -79,6 +103,16 @@ class Vocabulary:
         if index == len(names):
             names += ("<blank>",)
         printed = ["" if i == index or name in silent else name for i, name in enumerate(names)]
+        if word_delimiter and index is not None and word_delimiter == names[index]:
+            raise InputError(f"{word_delimiter!r} is both blank and word delimiter; change one")
+        if is_detected and convention in ("characters", "wav2vec2"):
+            if word_delimiter is None and convention == "characters":
+                texts = [" " if _is_space(text) else text for text in printed]
+                word_delimiter = usual_delimiter(texts, None if index is None else names[index])
+            if word_delimiter is not None:
+                convention = "wav2vec2" if word_delimiter == "|" else "characters"
+        if word_delimiter:
+            printed[names.index(word_delimiter)] = " "
         pieces = _pieces(printed, convention)
         if not any(piece.strip() for piece in pieces):
             raise InputError("no token prints any text; give all the tokens of the model")
@@ -88,6 +122,7 @@ class Vocabulary:
         object.__setattr__(self, "convention", convention)
         object.__setattr__(self, "pieces", pieces)
         object.__setattr__(self, "_special", special)
+        object.__setattr__(self, "_word_delimiter", word_delimiter)
 
     @classmethod
     def from_file(
@@ -97,14 +132,32 @@ class Vocabulary:
         *,
         convention: str | None = None,
         encoding: str | None = None,
+        word_delimiter: str | None = None,
     ) -> "Vocabulary":
-        """Reads vocab.json, tokenizer.json, tokens.txt, units.txt or a SentencePiece *.model."""
+        """Reads vocab.json, tokenizer.json, tokens.txt, units.txt, fairseq's dict.ltr.txt, a
+        SentencePiece *.model, or a model's folder. Arguments overrule the configs beside the file.
+        """
+        path = vocabulary_file(path)
         table = read_token_table(path, encoding)
+        settings = TokenizerSettings(Path(path), table.tokens, encoding)
         try:
-            convention = convention or table.convention
-            return cls(table.tokens, blank, convention=convention, special=table.special)
+            if word_delimiter is None and convention is None:
+                word_delimiter = settings.word_delimiter
+            read = functools.partial(
+                cls,
+                table.tokens,
+                convention=convention or table.convention,
+                special=table.special + settings.silent_tokens,
+                word_delimiter=word_delimiter,
+            )
+            vocabulary = read(blank)
+            if blank is None and (padding := settings.blank(vocabulary.blank)) != vocabulary.blank:
+                vocabulary = read(padding)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+        if convention is None and word_delimiter is None:
+            _warn_of_doubtful_delimiter(path, vocabulary)
+        return vocabulary
 
     def get_config(self) -> dict[str, Any]:
         """Returns JSON-compatible values from which `from_config` builds an equal vocabulary."""
@@ -114,6 +167,7 @@ class Vocabulary:
             "blank": self.blank,
             "convention": self.convention,
             "special": list(self._special),
+            **({"word_delimiter": self._word_delimiter} if self._word_delimiter else {}),
         }
 
     @classmethod
@@ -125,8 +179,13 @@ class Vocabulary:
                 f"reads version {_CONFIG_VERSION}; load it with the tfbias that saved it"
             )
         try:
-            tokens, blank = config["tokens"], config["blank"]
-            return cls(tokens, blank, convention=config["convention"], special=config["special"])
+            return cls(
+                config["tokens"],
+                config["blank"],
+                convention=config["convention"],
+                special=config["special"],
+                word_delimiter=config.get("word_delimiter"),
+            )
         except KeyError as error:
             raise InputError(f"the vocabulary's config lacks {error}; save it again") from None
 
@@ -161,11 +220,32 @@ def _is_space(token: str) -> bool:
 
 def _usual_blank(tokens: Sequence[str], convention: str) -> int | None:
     for names in _BLANK_NAMES:
+        if "<pad>" in names and has_fairseq_order(tokens):
+            return 0
         for index, token in enumerate(tokens):
             # Multilingual Whisper has an empty token, and no blank.
             if token.lower() in names and (token or convention != "byte-level"):
                 return index
     return None
+
+
+def _warn_of_doubtful_delimiter(path: FilePath, vocabulary: Vocabulary) -> None:
+    if vocabulary.convention != "characters" or vocabulary.blank is None:
+        return
+    texts = [piece.decode(errors="ignore") for piece in vocabulary.pieces]
+    if "|" in texts and " " in vocabulary.tokens:
+        problem = "it has a space, so '|' is printed as text"
+    elif needs_delimiter(texts):
+        problem = "no token is a space, so words run together"
+    else:
+        return
+    signs = [text for text in texts if text and not text.isalnum() and text != " "]
+    warnings.warn(
+        f"{path}: {problem}; name the token between words with word_delimiter= or "
+        "--word-delimiter, or give '' to keep it so"
+        + (f". Its signs are {first_of(signs)}" if signs else ""),
+        stacklevel=3,
+    )
 
 
 def _given_blank(tokens: Sequence[str], blank: int | str) -> int:

@@ -1,6 +1,7 @@
 """Reads the token tables that speech toolkits save."""
 
 import json
+import os
 import re
 from collections.abc import Iterable
 from numbers import Integral
@@ -8,12 +9,14 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from tfbias.errors import InputError
+from tfbias.text.fairseq import dictionary_tokens
 from tfbias.text.files import FilePath, excerpt, line_error, read_bytes, read_text
 
 # Only ASCII space separates fields: other kinds of space are tokens in some vocabularies.
 _TOKEN_AND_ID = re.compile(r"(?:[ \t]*([^ \t]+)[ \t]+| +\t?)([0-9]{1,9})[ \t]*")
 _TOKEN_AND_SCORE = re.compile(r"\t-?[0-9.e+-]+$", re.MULTILINE)
 _DISAMBIGUATION_SYMBOL = re.compile("#[0-9]+")
+_NAMES_IN_A_FOLDER = ("vocab.json", "tokenizer.json", "tokens.txt", "units.txt", "dict.ltr.txt")
 _JSON_START = re.compile(r'\s*(\{\s*"[^\n]|\[\s*"[^\n])')
 
 
@@ -38,6 +41,25 @@ def read_token_table(path: FilePath, encoding: str | None = None) -> TokenTable:
     if file.suffix.lower() == ".vocab":
         text = _TOKEN_AND_SCORE.sub("", text)
     return TokenTable(_from_lines(file, text))
+
+
+def vocabulary_file(path: FilePath) -> FilePath:
+    """The vocabulary in a model's folder, or `path` itself if it is no folder."""
+    if not isinstance(path, str | os.PathLike) or not Path(path).is_dir():
+        return path
+    for name in _NAMES_IN_A_FOLDER:
+        if Path(path, name).is_file():
+            return Path(path, name)
+    raise InputError(f"{path} has none of {', '.join(_NAMES_IN_A_FOLDER)}; name the file itself")
+
+
+def read_beside(vocab: Path, name: str, encoding: str | None) -> dict[str, Any]:
+    """The JSON object of that name in a vocabulary's folder, which is empty if there is none."""
+    path = vocab.with_name(name)
+    content = _parse_json(path, read_text(path, encoding)) if path.exists() else {}
+    if not isinstance(content, dict):
+        raise InputError(f"{path} is not a JSON object; repair the file or download it again")
+    return content
 
 
 def tokens_by_id(pairs: Iterable[tuple[str, Any]], source: object) -> list[str]:
@@ -73,8 +95,16 @@ def disambiguation_symbols(tokens: Iterable[str]) -> set[str]:
 def _from_lines(path: Path, text: str) -> list[str]:
     lines = text.rstrip("\n").split("\n")
     filled = [(number, line) for number, line in enumerate(lines, 1) if line.strip(" \t")]
+    if dictionary := dictionary_tokens(path, filled):
+        return dictionary
     if 2 * sum(bool(_TOKEN_AND_ID.fullmatch(line)) for _, line in filled) > len(filled):
-        tokens = tokens_by_id((_token_and_id(path, *entry) for entry in filled), path)
+        pairs = [_token_and_id(path, *entry) for entry in filled]
+        try:
+            tokens = tokens_by_id(pairs, path)
+        except InputError as error:
+            raise InputError(
+                f"{error}. If the numbers are fairseq's counts, name the file dict.ltr.txt"
+            ) from None
     else:
         tokens = [_lone_token(path, *entry) for entry in enumerate(lines, 1)]
     if tokens[:3] == ["IQ==", "Ig==", "Iw=="]:
@@ -145,16 +175,8 @@ def _from_json(path: Path, content: Any, encoding: str | None) -> TokenTable:
 
 def _added_tokens(vocab: Path, encoding: str | None) -> list[tuple[str, Any]]:
     """Returns the tokens that Hugging Face keeps apart, if the model has columns for them."""
-
-    def read_beside(name: str) -> dict[str, Any]:
-        path = vocab.with_name(name)
-        content = _parse_json(path, read_text(path, encoding)) if path.exists() else {}
-        if not isinstance(content, dict):
-            raise InputError(f"{path} is not a JSON object; repair the file or download it again")
-        return content
-
-    added = read_beside("added_tokens.json")
-    width = read_beside("config.json").get("vocab_size") if added else None
+    added = read_beside(vocab, "added_tokens.json", encoding)
+    width = read_beside(vocab, "config.json", encoding).get("vocab_size") if added else None
     return [
         (token, token_id)
         for token, token_id in added.items()

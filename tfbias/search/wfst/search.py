@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.runtime import ops
+from tfbias.search.blank import with_blank_in_both, with_blank_in_place
 from tfbias.search.graph import NBest, Search
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
@@ -74,7 +75,8 @@ class WFSTSearch(Search):
     def best_paths(self, context: Context, inputs: tf.Tensor, length: tf.Tensor) -> NBest:
         """The paths are of words, and the extras those of a `GraphResult`."""
         log_probs = tf.nn.log_softmax(tf.maximum(inputs[:length], ops.IMPOSSIBLE))
-        frames, skipped_cost = self._frames_to_read(log_probs)
+        frames, skipped_cost = self._frames_to_read(with_blank_in_place(log_probs, self._tokens))
+        log_probs = with_blank_in_both(log_probs, self._tokens)
         costs = tf.minimum(-tf.gather(log_probs, frames), _HIGHEST_COST)
         steps = tf.size(frames)
 
