@@ -20,6 +20,7 @@ setup(
     install_requires=[
         "ai-edge-litert",
         "anyascii",
+        "av>=17",  # Its wheels hold GPL code; see docs/audio.md.
         "defusedxml",
         "filelock",
         "flatbuffers",

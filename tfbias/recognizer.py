@@ -129,7 +129,7 @@ class Recognizer:
         sample_rate: float = SAMPLE_RATE,
         progress: bool = False,
     ) -> Result:
-        """Transcribes a WAV, FLAC, MP3 or Ogg file, or an array of samples.
+        """Transcribes an audio or video file, or an array of samples.
 
         Args:
             audio: A path, or samples `[samples]` or `[samples, channels]`.

@@ -105,12 +105,14 @@ def test_ordinary_mp3_is_read_in_full(folder, tmp_path, change, copies):
 
 @pytest.mark.parametrize("extension", ["wav", "ogg", "aiff"])
 def test_zero_samples(tmp_path, extension):
-    assert read_audio(write(tmp_path / f"a.{extension}", np.zeros((0, 2)), 44100)).shape == (0,)
+    path = write(tmp_path / f"a.{extension}", np.zeros((0, 2)), 44100)
+    with pytest.warns(UserWarning, match=f"a.{extension} holds no samples"):
+        assert read_audio(path).shape == (0,)
 
 
 def test_bad_files_name_the_cause(tmp_path):
     (tmp_path / "empty.wav").touch()
-    (tmp_path / "my memo.m4a").write_bytes(b"\0\0\0\x1cftypM4A " + bytes(100))
+    (tmp_path / "my memo.m4a").write_bytes(bytes(100))
     write(tmp_path / "nan.wav", [0, np.nan], subtype="FLOAT")
     for name, message in {
         "missing.wav": "no such audio file",

@@ -6,9 +6,10 @@ stops early, in silence, where a header understates the length. Both show in the
 
 import struct
 from mmap import mmap
-from typing import Literal, NamedTuple
+from typing import NamedTuple, Protocol
 
-CUT_OFF = "is cut off before its end"
+from tfbias.audio import chunks
+from tfbias.audio.layout import CUT_OFF, FramingError, Layout
 
 _MP3_RATES = (44100, 48000, 32000)
 _MPEG1_KBPS = (0, 32, 40, 48, 56, 64, 80, 96, 112, 128, 160, 192, 224, 256, 320, 0)
@@ -19,17 +20,8 @@ _MP3_SLACK_FRAMES = 2
 _MP3_TRIMMED_SAMPLES = 2 * 4095
 
 
-class FramingError(Exception):
-    """The file cannot be decoded in full. The message continues a sentence about the file."""
-
-
-class Layout(NamedTuple):
-    """What to decode: `header`, then the file from byte `offset` on."""
-
-    header: bytes = b""
-    offset: int = 0
-    min_samples: int = 0
-    is_empty: bool = False
+class _Sliceable(Protocol):
+    def __getitem__(self, span: slice, /) -> bytes: ...
 
 
 class _Mp3Frame(NamedTuple):
@@ -40,44 +32,15 @@ class _Mp3Frame(NamedTuple):
 
 def inspect(data: mmap) -> Layout:
     """Returns how to decode all of a file, or raises `FramingError`."""
-    if data[:4] in (b"RIFF", b"RF64") and data[8:12] == b"WAVE":
-        return _inspect_chunks(data, b"data", "little")
-    if data[:4] == b"FORM" and data[8:11] == b"AIF":
-        return _inspect_chunks(data, b"SSND", "big")
+    if layout := chunks.inspect(data):
+        return layout
     if data[:4] == b"OggS":
         return _inspect_ogg(data)
-    start = _skip_id3(data, 0)
+    start = skip_id3(data, 0)
     if start > len(data):
         raise FramingError(CUT_OFF)
     if _mp3_frame(data, start) or (start and data[start : start + 4] != b"fLaC"):
         return _inspect_mp3(data, start)
-    return Layout()
-
-
-def _inspect_chunks(data: mmap, audio_chunk: bytes, order: Literal["little", "big"]) -> Layout:
-    def number(at: int, width: int = 4) -> int:
-        return int.from_bytes(data[at : at + width], order)
-
-    body = 20
-    while body <= len(data) and data[body - 8 : body - 4] != audio_chunk:
-        size = number(body - 4)
-        body += 8 + size + size % 2
-    if body > len(data):
-        if 8 + number(4) > len(data):
-            raise FramingError(CUT_OFF)
-        return Layout()
-
-    size, present = number(body - 4), len(data) - body
-    if data[:4] == b"RF64":
-        size = number(28, 8)
-    elif size >= 0xFFFF0000 or 0x7EFF0000 <= size <= 0x80000000:
-        # A program writing to a pipe cannot know the size, so it claims about 2 or 4 GiB.
-        return Layout()
-    elif size == 0 and present and 8 + number(4) != len(data):
-        # Others leave it at 0, which libsndfile believes.
-        return Layout(header=data[: body - 4] + b"\xff" * 4, offset=body)
-    if size > present + 1:  # Some writers count a pad byte that they leave out.
-        raise FramingError(CUT_OFF)
     return Layout()
 
 
@@ -122,10 +85,10 @@ def _inspect_mp3(data: mmap, start: int) -> Layout:
         return Layout(min_samples=min_samples, is_empty=count == 0)
     # With no count, or that of the first of several joined files, libsndfile stops at a guess.
     offset = start if declared is None else start + first.size
-    return Layout(_mp3_info_frame(data[start : start + 4], count), offset, min_samples)
+    return Layout(_mp3_info_frame(data[start : start + 4], count), offset, min_samples=min_samples)
 
 
-def _skip_id3(data: mmap, position: int) -> int:
+def skip_id3(data: _Sliceable, position: int) -> int:
     while data[position : position + 3] == b"ID3":
         size = 0
         for byte in data[position + 6 : position + 10]:
@@ -136,7 +99,7 @@ def _skip_id3(data: mmap, position: int) -> int:
 
 def _next_mp3_frame(data: mmap, position: int) -> int:
     """Returns where the next frame starts, past tags and junk, or the end of the file."""
-    position = _skip_id3(data, position)
+    position = skip_id3(data, position)
     if _mp3_frame(data, position):
         return position
     while (position := data.find(b"\xff", position)) >= 0:

@@ -1,15 +1,12 @@
 """Audio files and arrays as the mono 16 kHz waveforms that the models take."""
 
-import io
+import itertools
 import mmap
 import numbers
 import os
-import shlex
-import shutil
-import tempfile
+import warnings
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import ExitStack, closing
-from pathlib import Path
+from contextlib import closing
 from typing import IO, Any, TypeVar
 
 import numpy as np
@@ -17,14 +14,17 @@ import soundfile
 import soxr
 from numpy.typing import ArrayLike, NDArray
 
-from tfbias.audio import containers
+from tfbias.audio import containers, media
 from tfbias.audio.channels import Mixer
+from tfbias.audio.layout import FramingError, Layout, LayoutReader
+from tfbias.audio.media_framing import is_whole_media
+from tfbias.audio.samples import BLOCK_SAMPLES, in_blocks, scale_pcm
+from tfbias.audio.source import Source
 from tfbias.errors import InputError
 
 SAMPLE_RATE = 16000
 FRAME_SAMPLES = 320  # 20 ms, in which pauses and Whisper's frames are counted
 
-_BLOCK_SAMPLES = 1 << 16
 _MAX_CHANNELS = 64
 _MIN_SAMPLE_RATE = 1000
 _UNKNOWN_LENGTH = 2**63 - 1
@@ -37,43 +37,36 @@ _T = TypeVar("_T")
 
 
 def read_audio(path: str | os.PathLike[str]) -> NDArray[np.float32]:
-    """Reads a WAV, FLAC, MP3 or Ogg file of any rate and channel count.
+    """Reads an audio file, or a video's sound, of any rate and channel count.
+
+    Args:
+        path: A file or a pipe. The string "-" is standard input.
 
     Returns:
         `[samples]`, mono at 16 kHz. Empty if the file is valid and holds no samples.
 
     Raises:
-        InputError: The file is missing, unreadable, empty, cut off or in another format.
+        InputError: The file is missing, unreadable, empty, cut off, without sound or no recording.
     """
     return read_pieces(path, _joined)
 
 
 def read_pieces(path: str | os.PathLike[str], collect: Callable[[_Pieces], _T]) -> _T:
     """`read_audio`, which hands the waveform to `collect` piece by piece."""
-    path = Path(path)
+    source = Source(path)
+    name = source.name
     try:
-        with ExitStack() as stack:
-            file: IO[bytes] = stack.enter_context(path.open("rb"))
-            if not file.seekable():
-                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
-                shutil.copyfileobj(pipe, file)
-            return collect(stack.enter_context(closing(_decode(file, str(path)))))
+        with source.open() as file, closing(_decode(file, source)) as pieces:
+            return collect(pieces)
     except FileNotFoundError:
-        raise InputError(f"{path}: no such audio file. Check the path.") from None
+        raise InputError(f"{name}: no such audio file. Check the path.") from None
     except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Name the audio files in it.") from None
+        raise InputError(f"{name} is a folder. Name the audio files in it.") from None
     except OSError as error:
-        raise InputError(f"{path} cannot be read: {error.strerror or error}.") from None
-    except containers.FramingError as error:
-        problem = f"{error}. Get a whole copy, or rewrite what is there"
-    except soundfile.LibsndfileError as error:
-        if error.code == _UNRECOGNISED_FORMAT:
-            problem = "is not WAV, FLAC, MP3 or Ogg audio. If it is M4A, video or such, convert it"
-        else:
-            problem = "is damaged, cut off or in an unsupported codec. Get a whole copy, or try"
-    converted = path.with_name(f"{path.stem}-converted.wav")
-    command = shlex.join(["ffmpeg", "-i", str(path), str(converted)])
-    raise InputError(f"{path} {problem}: {command}")
+        raise InputError(f"{name} cannot be read: {error.strerror or error}.") from None
+    except FramingError as error:
+        cure = f"Get a whole copy, or rewrite what is there: {source.ffmpeg_command()}"
+        raise InputError(f"{name} {error}. {error.cure or cure}") from None
 
 
 def as_waveform(array: ArrayLike, sample_rate: float) -> NDArray[np.float32]:
@@ -106,19 +99,14 @@ def as_waveform(array: ArrayLike, sample_rate: float) -> NDArray[np.float32]:
         samples = samples[:, None]
     elif samples.shape[0] < samples.shape[1]:
         samples = samples.T
-    starts = range(0, len(samples) if samples.size else 0, _BLOCK_SAMPLES)
-    blocks = (samples[start : start + _BLOCK_SAMPLES] for start in starts)
-    scaled = map(_scale_pcm, blocks) if is_pcm else blocks
+    starts = range(0, len(samples) if samples.size else 0, BLOCK_SAMPLES)
+    blocks = (samples[start : start + BLOCK_SAMPLES] for start in starts)
+    scaled = map(scale_pcm, blocks) if is_pcm else blocks
     return _joined(_mix_and_resample(scaled, sample_rate, "audio"))
 
 
 def _joined(pieces: _Pieces) -> NDArray[np.float32]:
     return np.concatenate([np.zeros(0, np.float32), *pieces])
-
-
-def _scale_pcm(block: NDArray[Any]) -> NDArray[np.float32]:
-    scaled = block.astype(np.float32) / np.float32(2 ** (8 * block.dtype.itemsize - 1))
-    return scaled - np.float32(1) if block.dtype.kind == "u" else scaled
 
 
 def _mix_and_resample(blocks: Iterable[NDArray[Any]], sample_rate: float, name: str) -> _Pieces:
@@ -138,27 +126,66 @@ def _mix_and_resample(blocks: Iterable[NDArray[Any]], sample_rate: float, name: 
     yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)
 
 
-def _decode(file: IO[bytes], name: str) -> _Pieces:
+def _decode(file: IO[bytes], source: Source) -> _Pieces:
     if file.seek(0, os.SEEK_END) == 0:
-        raise InputError(f"{name} is empty (0 bytes). Record or copy it again.")
+        raise InputError(f"{source.name} is empty (0 bytes). Record or copy it again.")
+    decode = _decode_media if is_whole_media(file) else _decode_sound
+    count = 0
+    with closing(decode(file, source)) as pieces:
+        for piece in pieces:
+            count += len(piece)
+            yield piece
+    if not count:
+        warnings.warn(f"{source.name} holds no samples. Record it again.", stacklevel=2)
+
+
+def _decode_sound(file: IO[bytes], source: Source) -> _Pieces:
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         layout = containers.inspect(data)
     if layout.is_empty:
         return
-    with _SequentialSoundFile(_LayoutReader(file, layout)) as sound:
-        yield from _mix_and_resample(_blocks(sound, layout.min_samples), sound.samplerate, name)
+    try:
+        sound = _SequentialSoundFile(LayoutReader(file, layout))
+    except soundfile.LibsndfileError as error:
+        yield from _decode_media(file, source, layout, error.code != _UNRECOGNISED_FORMAT)
+        return
+    with sound:
+        blocks = _blocks(sound, layout.min_samples)
+        yield from _mix_and_resample(blocks, sound.samplerate, source.name)
+
+
+def _decode_media(
+    file: IO[bytes], source: Source, layout: Layout | None = None, is_recognised: bool = True
+) -> _Pieces:
+    unreadable = FramingError("is damaged, cut off or in an unsupported codec")
+    if not is_recognised:
+        unreadable = FramingError(
+            "is not audio or video in a known format",
+            "Give a whole recording, such as WAV, MP3, M4A, WebM or MP4: not a playlist, samples "
+            "without a header, or a later piece of a browser's recording. For a rare format, "
+            f"try: {source.ffmpeg_command()}",
+        )
+    with media.UnnamedFile(file) as unnamed:
+        reader = LayoutReader(unnamed, layout) if layout and layout.header else unnamed
+        with closing(media.decode(reader, source, unreadable)) as frames:
+            # The rate and the channels may change on the way.
+            for (rate, _), run in itertools.groupby(frames, lambda f: (f.rate, f.samples.shape[1])):
+                yield from _mix_and_resample(in_blocks(run), rate, source.name)
 
 
 def _blocks(sound: soundfile.SoundFile, min_samples: int) -> Iterator[NDArray[np.float32]]:
     if sound.format == "FLAC" and sound.frames != _UNKNOWN_LENGTH:
         min_samples = sound.frames
     decoded = 0
-    while len(block := sound.read(_BLOCK_SAMPLES, "float32", always_2d=True)):
-        decoded += len(block)
-        yield block
-    if decoded < min_samples:
-        seconds = decoded / sound.samplerate
-        raise containers.FramingError(f"is damaged or cut off after {seconds:.1f} s")
+    try:
+        while len(block := sound.read(BLOCK_SAMPLES, "float32", always_2d=True)):
+            decoded += len(block)
+            yield block
+        is_whole = decoded >= min_samples
+    except soundfile.LibsndfileError:
+        is_whole = False
+    if not is_whole:
+        raise FramingError(f"is damaged or cut off after {decoded / sound.samplerate:.1f} s")
 
 
 class _SequentialSoundFile(soundfile.SoundFile):
@@ -166,27 +193,3 @@ class _SequentialSoundFile(soundfile.SoundFile):
 
     def seekable(self) -> bool:
         return False
-
-
-class _LayoutReader(io.RawIOBase):
-    """A file as its `Layout` presents it. It has no name, so the content decides the format."""
-
-    def __init__(self, file: IO[bytes], layout: containers.Layout) -> None:
-        self._file = file
-        self._header = layout.header
-        self._shift = layout.offset - len(layout.header)
-        self._size = file.seek(0, os.SEEK_END) - self._shift
-        self._position = 0
-
-    def seek(self, offset: int, whence: int = os.SEEK_SET) -> int:
-        self._position = max(0, offset + (0, self._position, self._size)[whence])
-        return self._position
-
-    def readinto(self, buffer: Any) -> int:
-        data = self._header[self._position : self._position + len(buffer)]
-        if len(data) < len(buffer) and self._position < self._size:
-            self._file.seek(self._position + len(data) + self._shift)
-            data += self._file.read(len(buffer) - len(data))
-        buffer[: len(data)] = data
-        self._position += len(data)
-        return len(data)

@@ -116,4 +116,6 @@ def _json_line(fields: dict[str, Any]) -> str:
 
 
 def _target(args: argparse.Namespace, name: str) -> Path:
-    return args.output_dir / (Path(name).stem + _SUFFIXES[args.format])
+    return args.output_dir / (
+        ("stdin" if name == "-" else Path(name).stem) + _SUFFIXES[args.format]
+    )

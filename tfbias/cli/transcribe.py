@@ -8,13 +8,20 @@ from tfbias.cli import arguments, model_arguments, output, passes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("audio", nargs="+", metavar="AUDIO", help="WAV, FLAC, MP3 or Ogg files")
+    parser.add_argument(
+        "audio",
+        nargs="+",
+        metavar="AUDIO",
+        help="audio or video files, such as WAV, MP3, M4A, WebM or MP4; - is standard input",
+    )
     arguments.add_model(parser)
     passes.add_arguments(parser)
     model_arguments.add_settings(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if args.audio.count("-") > 1:
+        args.usage_error("standard input (-) can be read only once")
     options = arguments.options_of(args)
     model_arguments.settle(args)
     output.check_output(args, args.audio)
