@@ -93,6 +93,7 @@ def test_ordinary_lists_stay_as_typed(read, text):
     [
         ("Apollo 13\nCatch 22", "format: funasr"),
         ("Windows 10\nAndroid 10", "format: funasr"),
+        ("Route 66\nApollo 13\nMatchbox 20\nChannel 4", "format: funasr"),
         ("Matchbox 20", "format: funasr"),
         ("Ann 20\nBob 20\nCy 20\nDee", "format: funasr"),
         ("Smith, John", "format: commas"),
@@ -105,8 +106,13 @@ def test_a_doubtful_list_stays_as_typed_with_a_warning(read, text, cure):
 
 
 def test_funasr_in_chinese(read):
-    assert read("望京桥 20\nhello world 33") == [Phrase("望京桥"), Phrase("hello world", (), 1.65)]
+    phrases = read("望京桥 20\nhello world 33", doubt="read as a weight")
+    assert phrases == [Phrase("望京桥"), Phrase("hello world", (), 1.65)]
     assert read("望京桥 20") == [Phrase("望京桥")]
+
+
+def test_a_weight_is_no_count(read):
+    assert read("Shell\nEni\nTotal :2")[2] == Phrase("Total", weight=2)
 
 
 def test_scores_that_are_not_ours_give_a_warning(read):

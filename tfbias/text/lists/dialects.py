@@ -90,7 +90,8 @@ def with_colon_weights(
 
 def _without_decoration(lines: list[Line], source: Source) -> list[Line]:
     """Drops a closing count, and bullets or rising numbers if every line has one."""
-    if len(lines) > 1 and is_count_of(lines[-1][1], len(lines) - 1):
+    last = lines[-1][1]
+    if len(lines) > 1 and is_count_of(last, len(lines) - 1) and not _OWN_SYNTAX.search(last):
         source.notes.append(f"left out the total in line {lines[-1][0]}")
         lines = lines[:-1]
     bare = []
@@ -146,22 +147,24 @@ def _is_funasr(lines: list[Line], source: Source) -> bool:
     is_series = len({text for text, _ in pairs}) <= len(set(pairs)) * 0.9  # Apollo 11, Apollo 13.
     if len(pairs) <= len(lines) / 2 or is_series or max(numbers) > 100:
         return False
+    is_repeated = len(pairs) >= 3 and len(numbers) <= len(pairs) / 2
     signs = [
         all(number % 5 == 0 for number in numbers),
-        FUNASR_USUAL_WEIGHT in numbers and len(pairs) > 1,
-        len(pairs) >= 3 and len(numbers) <= len(pairs) / 2,
+        numbers[FUNASR_USUAL_WEIGHT] >= len(pairs) / 2 >= 1,
+        is_repeated,
     ]
-    has_han = any(_HAN.search(text) for text, _ in pairs)
-    if len(pairs) == len(lines) and any(signs) and sum(signs) + has_han + (len(pairs) >= 4) >= 2:
-        return True
-    if len(pairs) > 1 or FUNASR_USUAL_WEIGHT in numbers:
+    support = any(_HAN.search(text) for text, _ in pairs) + (len(pairs) >= 4)
+    is_funasr = len(pairs) == len(lines) and any(signs) and sum(signs) + support >= 2
+    is_sure = is_funasr and (is_repeated or all(number % 10 == 0 for number in numbers))
+    if not is_sure and (len(pairs) > 1 or FUNASR_USUAL_WEIGHT in numbers):
         number, line = next(line for line in lines if _FUNASR_LINE.fullmatch(line[1].strip()))
         source.doubt(
             number,
-            f"the number in {excerpt(line)} is read as part of the phrase; start the file with "
+            f"the number in {excerpt(line)} is read as "
+            f"{'a weight' if is_funasr else 'part of the phrase'}; start the file with "
             "`# format: funasr` if such numbers are FunASR's weights, or else `# format: plain`",
         )
-    return False
+    return is_funasr
 
 
 def _from_funasr(lines: list[Line], source: Source) -> list[Line]:
