@@ -10,8 +10,8 @@ import tfbias
 
 ROOT = Path(__file__).parents[1]
 LAYERS = [
-    *["__main__", "cli", "__init__", "evaluation", "export", "recognizer", "models", "recovery"],
-    *["decoders", "search", "matching", "wfst", "audio", "text", "runtime"],
+    *["__main__", "cli", "__init__", "documents", "evaluation", "export", "recognizer"],
+    *["models", "recovery", "decoders", "search", "matching", "wfst", "audio", "text", "runtime"],
     *["results", "options", "errors", "moved", "version"],
 ]
 

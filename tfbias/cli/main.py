@@ -17,6 +17,7 @@ COMMANDS = (
     "transcribe",
     "decode",
     "check-phrases",
+    "find-phrases",
     "score",
     "evaluate",
     "tune",
