@@ -75,7 +75,8 @@ def write_results(
         except InputError as error:
             if content is not None and recognize is None:
                 raise  # It could not start, which is no fault of this input.
-            complain(error if name in str(error) else f"{name}: {error}")
+            is_named = name in str(error) or str(error).startswith("standard input")
+            complain(error if is_named else f"{name}: {error}")
             status = 1
             # Later lines must still pair up with their inputs.
             failures = {"text": "\n", "json": _json_line({"file": name, "error": str(error)})}

@@ -1,5 +1,6 @@
 """Tells which legacy code page some bytes may be in. It advises, and never chooses."""
 
+import codecs
 import functools
 import math
 import re
@@ -28,6 +29,10 @@ _CODE_PAGES = {
     "cp949": ("ko",),
 }
 _KNOWN_AS = {"gb18030": " (GBK)", "cp950": " (Big5)", "cp932": " (Shift JIS)", "cp949": " (EUC-KR)"}
+_EXTENDED_BY = {
+    **{"shift_jis": "cp932", "big5": "cp950", "euc_kr": "cp949"},
+    **{"gb2312": "gb18030", "gbk": "gb18030"},
+}
 _LATIN_PAGES = ("cp1252", "cp1250", "cp1254", "mac_roman")
 _MOST_USED = ("cp1252", "cp1251", "gb18030", "cp932")
 _MOST_USED_ODDS = math.log(20)
@@ -38,6 +43,7 @@ _NOT_ASCII_LINE = re.compile(rb"[^\r\n\x80-\xff]{0,30}[\x80-\xff][^\r\n]*")
 
 # A longer text in a code page is all but never valid UTF-8.
 _MOST_MISREAD_CHARACTERS = 24
+_BYTES_BEYOND_CHANCE = 4  # Continuation bytes in one line.
 _TWO_BYTE_WORD = regex.compile(r"(?<![A-Za-z\x80-\u07ff])[\x80-\u07ff]{2,}+(?![A-Za-z])|\p{Cn}")
 _UTF8_LANGUAGES = ("ru", "uk", "el", "he", "ar", "fr", "is", "pl", "tr", "vi", "zh", "ja", "ko")
 _WITHOUT_WORD_LIST = regex.compile(r"[\p{Armenian}\p{Syriac}\p{Thaana}\p{Nko}]")
@@ -50,6 +56,27 @@ _WORD_OF_ONE_SCRIPT = regex.compile(
     + r")?[\p{P}\p{Zs}\p{Cf}©®°²³]*",
     regex.VERSION1,
 )
+
+
+def decoded(data: bytes, encoding: str) -> str:
+    """Files that are called Shift JIS or GB 2312 mostly have Windows's further characters."""
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return data.decode(_EXTENDED_BY.get(codecs.lookup(encoding).name, encoding))
+
+
+def line_in_utf8(data: bytes) -> int | None:
+    """In a file that is not UTF-8, the first of more lines in it than chance would give."""
+    lines = [(n, line) for n, line in enumerate(data.splitlines(), 1) if not line.isascii()]
+    in_utf8 = [
+        number
+        for number, line in lines
+        if "\ufffd" not in (text := line.decode(errors="replace"))
+        and len(line) - len(text) >= _BYTES_BEYOND_CHANCE
+        and not impossible_word(text)
+    ]
+    return in_utf8[0] if len(lines) > len(in_utf8) > len(lines) / 20 else None
 
 
 def likely_code_pages(data: bytes) -> list[tuple[str, str]]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from tfbias.errors import InputError
-from tfbias.text.code_pages import code_page_advice, is_likelier_in
+from tfbias.text.code_pages import code_page_advice, decoded, is_likelier_in, line_in_utf8
 
 FilePath = str | os.PathLike[str]
 
@@ -28,6 +28,9 @@ _DOCUMENT_SIGNATURES = {
     b"%PDF-": "a PDF file",
     b"{\\rtf": "a rich-text file",
     b"\x1f\x8b": "a gzip archive",
+    b"BZh91AY&SY": "a bzip2 archive",
+    b"\xfd7zXZ": "an xz archive",
+    b"\x28\xb5\x2f\xfd": "a zstd archive",
 }
 _CONTROL_CHARACTER = re.compile("[\x00-\x08\x0e-\x19\x1b-\x1f]")
 _JIS_SHIFT = re.compile(rb"\x1b\$[@B]")
@@ -70,11 +73,14 @@ def decode_text(path: FilePath, data: bytes, encoding: str | None = None) -> str
             raise InputError(f"{path} is {kind}; save its contents as plain text or CSV")
     codec = codec_of(data, encoding)
     try:
-        text = _with_unix_line_ends(data.decode(codec))
+        text = _with_unix_line_ends(decoded(data, codec))
     except UnicodeDecodeError as error:
         raise _undecodable(path, data, codec, error.start) from None
     if "\0" in text or _is_binary(text):
         raise _not_text(path)
+    if not codecs.lookup(codec).name.startswith("utf") and (number := line_in_utf8(data)):
+        problem = f"in UTF-8, while other lines are in {codec}; retype those, and save it as UTF-8"
+        raise line_error(path, number, problem)
     # Files that were joined end to end have a mark at the start of each part.
     return text.removeprefix("\ufeff").replace("\n\ufeff", "\n").rstrip(_DOS_END_OF_FILE)
 
@@ -90,6 +96,8 @@ def codec_of(data: bytes, encoding: str | None = None) -> str:
         return "iso2022_jp_ext"
     if encoding is None:
         return "utf-8"
+    if codecs.lookup(encoding).name.startswith("utf-16") and b"\n" not in data:
+        return encoding  # 李浩 is "gNmi" in UTF-8.
     try:
         text = data.decode()
     except UnicodeDecodeError:

@@ -220,7 +220,7 @@ def _doubt_oddities(
     for (text, _), place in listed.items():
         if ("?" in text or not text.isascii()) and _LIKELY_DAMAGE.search(text):
             problem = (
-                f"{excerpt(text)} seems garbled by an earlier program; export it again as UTF-8"
+                f"{excerpt(text)} seems garbled; check any --encoding, or export it again as UTF-8"
             )
             source.doubt(place, problem)
             break

@@ -73,6 +73,8 @@ def test_other_names_are_phrases_of_their_own(read):
             Phrase("山田 太郎", ["やまだたろう"]),
         ),
         (["N;PHONETIC=ipa:ˈkiːn;ʃəˈvɔːn", "N:Keane;Siobhán"], Phrase("Siobhán Keane")),
+        (["N:山田;太郎", "SOUND;X-IRMC-N:ﾔﾏﾀﾞ;ﾀﾛｳ"], Phrase("山田太郎", ["ヤマダタロウ"])),
+        (["ORG:任天堂", "X-PHONETIC-ORG:にんてんどう"], Phrase("任天堂", ["にんてんどう"])),
         (["N:Nagy;Péter", "FN:Nagy Péter"], Phrase("Nagy Péter")),
     ],
 )
@@ -80,7 +82,17 @@ def test_phonetic_names_and_the_order_of_parts(read, lines, phrase):
     assert read(card(*lines)) == [phrase]
 
 
+def test_a_family_name_may_come_before_a_middle_name(read):
+    phrases = read(card("N:Nguyễn;An;Văn", "FN:Nguyễn Văn An"))
+    assert phrases == [Phrase("Nguyễn Văn An"), Phrase("Nguyễn An")]
+
+
+def test_cards_that_are_joined_with_no_line_end(read):
+    assert read(card("FN:Ann").strip() + card("FN:Bo")) == [Phrase("Ann"), Phrase("Bo")]
+
+
 def test_charsets(read):
+    assert read(card("FN;CHARSET=SHIFT_JIS:髙橋").encode("cp932")) == [Phrase("髙橋")]
     # The second byte of 能 is a backslash.
     declared = card("N;CHARSET=SHIFT_JIS:能;太郎", version="2.1").encode("shift_jis")
     assert read(declared) == [Phrase("能太郎")]
@@ -128,6 +140,10 @@ def test_what_a_library_writes_is_read_back(tmp_path_factory, people, is_printab
         "Dr. Zoë Okafor,Zoë,,Okafor,Dr.,Orbit\n",
         "First Name,Last Name,Organization Name,Phone 1 - Value\n,,Zoë Okafor,555\n",
         "Anrede;Vorname;Weitere Vornamen;Nachname;Firma\nFrau;Zoë;;Okafor;\n",
+        "First Name,Last Name,Keywords,Notes" + ",User" * 20 + "\nZoë,Okafor,vip\n",
+        "Name,Surname\nZoë,Okafor\n",
+        "Name,Last Name\nZoë Okafor,Okafor\n",
+        "First,Last\nZoë,Okafor\n",
         "Name;Vorname\nOkafor;Zoë\n",
         "Name,First name\nZoë Okafor,Zoë\n",
         "Nom,Titre,Prénom,Nom\nZoë Okafor,,Zoë,Okafor\n",
@@ -137,6 +153,19 @@ def test_what_a_library_writes_is_read_back(tmp_path_factory, people, is_printab
 @pytest.mark.parametrize("name", ["contacts.csv", "contacts.txt"])
 def test_exported_tables(read, text, name):
     assert read(text, name) == [Phrase("Zoë Okafor")]
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["姓,名,Given Yomi,Surname Yomi\n山田,太郎,タロウ,ヤマダ", "氏名,フリガナ\n山田太郎,ﾔﾏﾀﾞﾀﾛｳ"],
+)
+def test_readings_in_a_table(read, text):
+    assert read(text, "a.csv") == [Phrase("山田太郎", ["ヤマダタロウ"])]
+
+
+def test_two_columns_that_could_hold_the_phrases_give_a_warning(read):
+    phrases = read("Name,Term\nAnn,Fall", "a.csv", doubt="from 'Term', and not from 'Name'")
+    assert phrases == [Phrase("Fall")]
 
 
 def test_a_table_has_nicknames_phonetic_names_and_our_own_columns(read):

@@ -34,6 +34,16 @@ def test_the_error_names_the_right_page_first(read, locale, saved_as, named):
     assert read(data, encoding=named) == list(map(Phrase, names))
 
 
+def test_a_file_that_mixes_utf8_with_a_page_is_not_garbled(read):
+    with pytest.raises(InputError, match="line 1: in UTF-8, while other lines are in gbk"):
+        read("张伟\n王芳\n".encode() + "李娜".encode("gbk"), encoding="gbk")
+
+
+def test_a_named_encoding_settles_it(read):
+    assert read("李浩".encode("utf-16-le"), encoding="utf-16-le") == [Phrase("李浩")]
+    assert read("朱镕基".encode("gbk"), encoding="gb2312") == [Phrase("朱镕基")]
+
+
 def test_iso_2022_names_itself(read):
     assert read(("Ann\n" * 50 + "山田").encode("iso2022_jp")) == [Phrase("Ann"), Phrase("山田")]
 

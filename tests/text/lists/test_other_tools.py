@@ -18,7 +18,10 @@ def texts(phrases):
 @pytest.mark.parametrize(
     "text",
     [
-        "Ingrid 40\nTavares 10\n# format: plain\nX 20\nY 20",
+        "Ingrid 40\nTavares 10\n# format: plain\n望京 20",
+        '["Ingrid 40", "Tavares 10", "望京 20"]',
+        "ĠIn grid :2\nĠT av ares :0.5",
+        '{"Ingrid": 40, "Tavares": 10, "X": 5, "Y": 5}',
         "# format: funasr\nIngrid\t40\nTavares 10",
         "Ingrid:2\nTavares:0.5",
         "Ingrid: 2.0\n# a comment\nTavares: 0.5\n",
@@ -57,6 +60,9 @@ def test_weights_map_by_their_usual_value(read, text):
         '[{"first_name": "Ingrid", "last_name": null}, {"name": "Tavares"}]',
         "keyterm=Ingrid&keyterm=Tavares",
         "- Ingrid\n- Tavares",
+        "people:\n  - Ingrid\nplaces:\n  - Tavares",
+        '{"names": ["Ingrid"], "places": ["Tavares"]}',
+        "| Name | Weight |\n|---|--:|\n| Ingrid | 1 |\n| Tavares | |",
         "1. Ingrid\n2. Tavares\nTotal: 2",
         "# format: commas\nIngrid, Tavares",
         "Ingrid、Tavares",
@@ -72,6 +78,9 @@ def test_lists_without_weights(read, text):
         "Apollo 13",
         "Apollo 13\nIngrid\nTavares",
         "Apollo 10\nApollo 15\nApollo 20",
+        "Apollo 13\nCatch 22\nArea 51\nMaroon 5",
+        "华为 Mate 60",
+        "Ġużeppi Ġorġ",
         "Windows 2000\nFortune 500",
         "John 3:16\nPsalm 23:1",
         "1. FC Köln\n1. FC Nürnberg",
@@ -91,7 +100,9 @@ def test_ordinary_lists_stay_as_typed(read, text):
 @pytest.mark.parametrize(
     ("text", "cure"),
     [
-        ("Apollo 13\nCatch 22", "format: funasr"),
+        ("Toy Story 2\nShrek 2\nIron Man 2\nCars 3", "Ann :2"),
+        ("Windows 11\niPhone 11\nApollo 11\nPixel 8", "format: funasr"),
+        ("Ann, 2\nBo, 3", "Ann :2"),
         ("Windows 10\nAndroid 10", "format: funasr"),
         ("Route 66\nApollo 13\nMatchbox 20\nChannel 4", "format: funasr"),
         ("Matchbox 20", "format: funasr"),
@@ -106,8 +117,9 @@ def test_a_doubtful_list_stays_as_typed_with_a_warning(read, text, cure):
 
 
 def test_funasr_in_chinese(read):
-    phrases = read("望京桥 20\nhello world 33", doubt="read as a weight")
+    phrases = read("望京桥 20\nhello world 33", doubt="read as FunASR's weight")
     assert phrases == [Phrase("望京桥"), Phrase("hello world", (), 1.65)]
+    assert [p.weight for p in read("望京 20\n魔方 200\n通义 -10\n望京 20")] == [1, 10, -0.5]
     assert read("望京桥 20") == [Phrase("望京桥")]
 
 
@@ -137,6 +149,14 @@ def test_one_colon_weight_among_names_is_an_error(read):
         ("Ann, Name, Boost, Lee\n", ["Ann", "Name", "Boost", "Lee"]),
         ("Glossary: Ann, Bo Li, and Lee.", ["Ann", "Bo Li", "Lee"]),
         ('Ann,"Lee, Bo",Cy Fox, Jr., Acme Inc.', ["Ann", "Lee, Bo", "Cy Fox, Jr.", "Acme Inc."]),
+        ("Ann, Bo, Cy and Lee.", ["Ann", "Bo", "Cy", "Lee"]),
+        ("Анна, Иван, Пётр и Ольга", ["Анна", "Иван", "Пётр", "Ольга"]),
+        ("张伟、王芳、李娜和刘洋", ["张伟", "王芳", "李娜", "刘洋"]),
+        ("北京、呼和浩特", ["北京", "呼和浩特"]),
+        ("أحمد، محمد، فاطمة", ["أحمد", "محمد", "فاطمة"]),
+        ("'Ann', 'Bo', 'Cy'", ["Ann", "Bo", "Cy"]),
+        ("Names: Ann, Lee. Place names: Oslo, Bergen, etc.", ["Ann", "Lee", "Oslo", "Bergen"]),
+        ("Star Wars: A New Hope, Alien, Dune", ["Star Wars: A New Hope", "Alien", "Dune"]),
         ("Lee, Bo; Fox, Cy; Ann;", ["Lee, Bo", "Fox, Cy", "Ann"]),
         ("李明，王伟，望京桥。", ["李明", "王伟", "望京桥"]),
         ("10,000 Maniacs, Apollo 13, Ann", ["10,000 Maniacs", "Apollo 13", "Ann"]),
@@ -146,6 +166,19 @@ def test_one_colon_weight_among_names_is_an_error(read):
 )
 def test_phrases_come_out_whole(read, text, phrases):
     assert read(text) == list(map(Phrase, phrases))
+
+
+@pytest.mark.parametrize(
+    ("text", "doubt"),
+    [
+        ('"Ann, Bo, Cy"', "delete the quotes"),
+        ("This is a talk about Grafana, Loki, and Tempo.", "keep only the name"),
+        ('{"id": 3, "phrases": ["Ann"], "places": ["Oslo"]}', "places: left out"),
+        ("Lipitor 20\nCrestor 10\nZocor 40\nNexium 20", "read as FunASR's weight"),
+    ],
+)
+def test_what_may_be_lost_gives_a_warning(read, text, doubt):
+    assert read(text, doubt=doubt)
 
 
 def test_a_line_of_names_may_be_saved_as_csv(read):

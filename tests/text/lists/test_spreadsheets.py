@@ -45,6 +45,8 @@ def workbook(*sheets, hidden=()):
         [["Guests"], ["May"], HEADER, *ROWS, ["Yhteensä", ("=SUM(B4:B6)", 3.5)], ["Count:", 3]],
         [["Guests"], [], *ROWS, ["Grand total", 3]],
         [("Vieraat",), ("Nimi", "Paino"), *ROWS],
+        [["Keywords"], [], ["Product", "Weight"], *ROWS, [None, 3.5]],
+        [["热词", "权重"], *ROWS[:2], ["Subtotal", 2.5], ROWS[2], ["合计", "3人"]],
         [[], *([None, *row, None, "a note"] for row in [[*HEADER], *ROWS])],
         [("Nr", "Nimi", "Paino"), *([i, *row] for i, row in enumerate(ROWS))],
         [HEADER, [("=D1", "Zoë Okafor"), ("=B3*4", 2)], *ROWS[1:]],
@@ -59,6 +61,8 @@ def test_titles_gaps_and_totals_are_left_out(read, rows):
     "rows",
     [
         NAMES,
+        [["Names"], [], ["Name"], *NAMES],
+        [["Employee Name", "Room"], *([*name, "A"] for name in NAMES)],
         [["Guests"], ["Name"], *NAMES, ["Total: 3"]],
         [["Guests"], [], ["Word"], *NAMES, [], ["TOTAL"]],
         [("Vieraat",), *NAMES, [("=COUNTA(A2:A4)", 3)]],
@@ -75,6 +79,8 @@ def test_names_that_are_like_headers_and_totals_stay(read, last):
 
 
 def test_what_cannot_be_told_gives_a_warning(read):
+    footed = workbook([HEADER, *ROWS, ["Total", 3], [], ["Exported in May"]])
+    assert read(footed, doubt="row 7: 'Exported in May' is left out") == PHRASES
     assert len(read(workbook([*NAMES, ["Total"]]), doubt="row 4: 'Total' is left out")) == 3
     assert len(read(workbook([["Guests"], [], *NAMES]), doubt="row 1: .*if it is a title")) == 4
     assert len(read("name\nShell\nTotal", "a.csv", doubt="line 3: 'Total' is read as")) == 2

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from tfbias.errors import InputError
-from tfbias.text.lists.people import Person
+from tfbias.text.lists.people import Person, full_width
 from tfbias.text.phrase_lines import Entry, is_number, parse_spoken, parse_weight, single_spaced
 
 
@@ -20,7 +20,10 @@ def column_names(names: str) -> tuple[str, ...]:
 
 # Of several phrase columns, the earliest name here wins. The names after the sure ones could also
 # be phrases of a list that has no header.
-SURE_PHRASE_NAMES = column_names("phrase, hotword, keyword, keyterm, boost phrase, context phrase")
+_OWN_NAMES = column_names("phrase, hotword, boost phrase, context phrase, 热词")
+SURE_PHRASE_NAMES = column_names(
+    "phrase, hotword, keyword, keyterm, boost phrase, context phrase, 热词"
+)
 FULL_NAMES = column_names(
     "full name, display name, name, contact name, contact, 姓名, 氏名, 名前, ФИО"
 )
@@ -30,8 +33,10 @@ PHRASE_NAMES = (
     *FULL_NAMES,
     *column_names("entity, entities"),
 )
-_SPOKEN_NAMES = column_names("spoken, spoken form, spoken as, sounds like, pronunciation, alias")
-_WEIGHT_NAMES = column_names("weight, boost, strength, bias, score")
+_SPOKEN_NAMES = column_names(
+    "spoken, spoken form, spoken as, sounds like, pronunciation, alias, フリガナ, ふりがな, 読み"
+)
+_WEIGHT_NAMES = column_names("weight, boost, strength, bias, score, 权重")
 _CATEGORY_NAMES = column_names("category, categories, class")
 _DISPLAY_AS, _IPA = column_names("display as, ipa")
 # Google's headers are in English. Outlook's are in the language that it is shown in.
@@ -49,12 +54,17 @@ _PERSON_NAMES = {
     "organisation": column_names(
         "organization name, company, Firma, société, organización, организация, 单位, 会社名"
     ),
-    "phonetic_given": column_names("phonetic first name, given name yomi, 名フリガナ"),
+    "phonetic_given": column_names(
+        "phonetic first name, given name yomi, given yomi, 名フリガナ, 名前フリガナ"
+    ),
+    "phonetic_organisation": column_names("company yomi, 会社名フリガナ"),
     "phonetic_middle": column_names("phonetic middle name, additional name yomi"),
     "phonetic_family": column_names(
         "phonetic last name, family name yomi, surname yomi, 姓フリガナ"
     ),
 }
+_COLUMNS_OF_AN_EXPORT = 15
+_NUMBERING = column_names("id, no, nr, number, row, index")
 _KNOWN_NAMES = {
     *(*PHRASE_NAMES, *_SPOKEN_NAMES, *_WEIGHT_NAMES, *_CATEGORY_NAMES, _DISPLAY_AS, _IPA),
     *(name for names in _PERSON_NAMES.values() for name in names),
@@ -82,9 +92,14 @@ class Columns:
     is_aws: bool = False
 
     @classmethod
-    def of(cls, header: Sequence[str]) -> "Columns | None":
-        """Returns None if the cells name no column of phrases."""
+    def of(cls, header: Sequence[str], guesses: bool = False) -> "Columns | None":
+        """Returns None if the cells name no column of phrases.
+
+        `guesses` takes "Employee Name", or the only other column beside a weight, for one.
+        """
         names = [column_name(cell) for cell in header]
+        if {"first", "last"} <= set(names):
+            names = [column_name(f"{n} name") if n in ("first", "last") else n for n in names]
 
         def first(wanted: Sequence[str]) -> int | None:
             return next((names.index(name) for name in wanted if name in names), None)
@@ -94,8 +109,15 @@ class Columns:
 
         phrase, category = first(PHRASE_NAMES), first(_CATEGORY_NAMES)
         person = {part: every(wanted) for part, wanted in _PERSON_NAMES.items()}
-        has_parts = person["given"] and len(header) > 1
-        if has_parts and (phrase is None or names[phrase] in FULL_NAMES):
+        if phrase is None and guesses and not person["given"]:
+            phrase = _only_candidate(header)
+        # Outlook has a column "Keywords".
+        is_whole_name = person["given"] and person["family"]
+        if is_whole_name and phrase is not None and names[phrase] not in _OWN_NAMES:
+            phrase = first(FULL_NAMES)
+        is_name = phrase is not None and names[phrase] in FULL_NAMES
+        has_parts = len(header) > 1 and (person["given"] or (is_name and person["family"]))
+        if has_parts and (phrase is None or is_name):
             # Outlook's categories are colours, and would keep contacts from `call $CONTACT`.
             if phrase is None and category is not None and header[category] == "Categories":
                 category = None
@@ -141,6 +163,17 @@ class Columns:
     def is_all_known(self) -> bool:
         return all(column_name(cell) in _KNOWN_NAMES for cell in self.header if cell)
 
+    @property
+    def rival(self) -> str | None:
+        """Says so if the header has another column that could hold the phrases."""
+        taken = [cell for column, cell in enumerate(self.header) if column in self.used]
+        others = [c for c in self.header if c not in taken and column_name(c) in PHRASE_NAMES]
+        is_settled = any(column_name(cell) in _OWN_NAMES for cell in taken)
+        if not others or is_settled or len(self.header) >= _COLUMNS_OF_AN_EXPORT:
+            return None
+        chosen = "the names" if self.phrase is None else repr(self.header[self.phrase])
+        return f"phrases are taken from {chosen}, and not from {others[0]!r}"
+
     def check_unique(self) -> None:
         names = [column_name(cell) for cell in self.header]
         for column in (self.phrase, self.weight):
@@ -170,7 +203,7 @@ class Columns:
         """Takes a cell for each column. A contact gives an entry for each name, or none."""
         text = "" if self.phrase is None else single_spaced(cells[self.phrase])
         forms = "|".join([cells[column] for column in self.spoken])
-        spoken = parse_spoken(forms, text) if forms else ()
+        spoken = parse_spoken(full_width(forms), text) if forms else ()
         written = "" if self.weight is None else cells[self.weight]
         weight = parse_weight(written) if written else None
         if self.person:
@@ -179,7 +212,9 @@ class Columns:
                 spoken = ()
             return
         if not text and self.phrase is not None:
-            raise InputError(f"the {self.header[self.phrase]!r} cell is empty; fill in the phrase")
+            raise InputError(
+                f"the {self.header[self.phrase]!r} cell is empty; fill it in, or delete the row"
+            )
         shown = "" if self.display_as is None else single_spaced(cells[self.display_as])
         if self.is_aws:
             shown, spoken = aws_forms(text, spoken, shown)
@@ -200,9 +235,21 @@ class Columns:
         # beside "Vorname" is the family name.
         alone = full if parts["given"] not in full else ""
         parts["family"] = values["family"][-1] if values["family"] else alone
-        if full and not parts["family"]:
-            parts["given"] = parts["middle"] = ""
+        if not values["given"] and parts["family"] not in full:
+            parts["given"] = full
+        if full and not (parts["family"] and parts["given"]):
+            parts["given"] = parts["middle"] = parts["family"] = ""
+        parts["organisation"] = parts["organisation"].partition(":::")[0]
         return Person(full=full, titles=titles, nicknames=nicknames, **parts)
+
+
+def _only_candidate(header: Sequence[str]) -> int | None:
+    names = {column: column_name(cell) for column, cell in enumerate(header)}
+    unknown = [i for i, name in names.items() if name and name not in {*_KNOWN_NAMES, *_NUMBERING}]
+    named = [i for i in unknown if re.fullmatch(r"\w+[ _]names?", header[i], re.IGNORECASE)]
+    if not named and any(name in (*_WEIGHT_NAMES, *_SPOKEN_NAMES) for name in names.values()):
+        named = unknown
+    return named[0] if len(named) == 1 else None
 
 
 def aws_forms(

@@ -7,12 +7,20 @@ from itertools import islice
 from typing import NamedTuple
 
 from tfbias.text.lists.columns import Columns
-from tfbias.text.lists.source import Entries, Source
-from tfbias.text.lists.tables import MAX_TITLE_LINES, Row, filled, is_title, table_entries
+from tfbias.text.lists.source import Entries, Row, Source
+from tfbias.text.lists.tables import (
+    MAX_TITLE_LINES,
+    announce,
+    filled,
+    header_rank,
+    is_title,
+    table_entries,
+)
 from tfbias.text.phrase_lines import is_comment
 
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars"}
 _MARKS = "".join(_DELIMITERS)
+_MARKDOWN_RULE = re.compile(r"\|? ?:?-{3,}[-:| ]*\|[-:| ]*")
 SHEET_SUFFIXES = (".csv", ".tsv")
 
 
@@ -28,13 +36,12 @@ def find_header(lines: Sequence[str], is_sheet: bool) -> Table | None:
     """`is_sheet` says that the file is named as a table, which settles the doubtful headers."""
     top = list(islice((i for i, line in enumerate(lines) if line), MAX_TITLE_LINES))
     headers = [
-        (columns.role_count, len(columns.header), Table(delimiter, index + 1, columns))
+        (header_rank(columns, _filled_lines(lines[:index])), Table(delimiter, index + 1, columns))
         for index in top
         for delimiter in _DELIMITERS
         if (columns := _header_at(lines, index, delimiter, is_sheet))
     ]
-    # A title such as "Phrases" names fewer columns than the header under it.
-    return max(headers, key=lambda header: header[:2])[2] if headers else None
+    return max(headers, key=lambda header: header[0])[1] if headers else None
 
 
 def table_without_header(lines: Sequence[str], suffix: str) -> Table:
@@ -51,10 +58,7 @@ def delimited_entries(lines: Sequence[str], table: Table, source: Source) -> Ent
     if table.columns is None:
         source.notes.append("a table with no header: a phrase and an optional weight in each row")
     else:
-        with source.at(table.first_row):
-            table.columns.check_unique()
-        source.notes.append(table.columns.description())
-        source.notes.append(f"the header is line {table.first_row}")
+        announce(table.columns, table.first_row, source)
     if table.columns is None or len(table.columns.header) > 1:
         source.notes.append(f"cells are separated by {_DELIMITERS[table.delimiter]}")
     return table_entries(_rows(lines, table, source), table.columns, source)
@@ -65,7 +69,7 @@ def _header_at(lines: Sequence[str], index: int, delimiter: str, is_sheet: bool)
     if " = " in line or (delimiter not in line and (delimiter != "," or re.search("[\t;|]", line))):
         return None
     cells = filled(next(csv.reader([line[:10_000]], delimiter=delimiter, skipinitialspace=True)))
-    columns = Columns.of(cells)
+    columns = Columns.of(cells, guesses=is_sheet and len(cells) > 1 and _is_title(lines[:index]))
     if columns is None:
         return None
     has_rows = any(below.strip() for below in islice(lines, index + 1, None))
@@ -87,8 +91,12 @@ def _header_at(lines: Sequence[str], index: int, delimiter: str, is_sheet: bool)
 
 
 def _is_title(lines: Sequence[str]) -> bool:
+    return is_title(_filled_lines(lines))
+
+
+def _filled_lines(lines: Sequence[str]) -> list[bool]:
     shown = [line for line in lines if not is_comment(line) and not line.startswith("sep=")]
-    return is_title([bool(line.strip('" ' + _MARKS)) for line in shown])
+    return [bool(line.strip('" ' + _MARKS)) for line in shown]
 
 
 def _rows(lines: Sequence[str], table: Table, source: Source) -> Iterator[Row]:
@@ -113,7 +121,7 @@ def _rows(lines: Sequence[str], table: Table, source: Source) -> Iterator[Row]:
     while position < len(lines):
         line, number = lines[position], position + 1
         # "# " also starts a row whose first column is not the phrase.
-        if starts_with_phrase and is_comment(line):
+        if (starts_with_phrase and is_comment(line)) or _MARKDOWN_RULE.fullmatch(line):
             position += 1
             continue
         try:

@@ -4,32 +4,26 @@ Each is recognised from the file as a whole, since one line seldom tells: `Apoll
 """
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from operator import itemgetter
 from urllib.parse import parse_qsl
 
-import regex
-
 from tfbias.options import MAX_STRENGTH
 from tfbias.text.files import excerpt
+from tfbias.text.lists import funasr, prompts
 from tfbias.text.lists.pieces import joined_pieces
 from tfbias.text.lists.source import Source
-from tfbias.text.lists.tables import is_count_of
-from tfbias.text.phrase_lines import POSSIBLE_WEIGHT, Line, is_comment, quoted, to_float
-
-FUNASR_USUAL_WEIGHT = 20
+from tfbias.text.lists.totals import is_count_of
+from tfbias.text.phrase_lines import POSSIBLE_WEIGHT, Line, is_comment, quoted
 
 _FORMAT_LINE = re.compile(r"\s*#\s*format\s*:\s*(plain|funasr|commas)[\s,;]*", re.IGNORECASE)
 _LIST_MARK = re.compile(r"\s*(?:[-*•·–]|(\d+)[.)]) +(?=\S)")
 _QUERY = re.compile(r"(?:^|[?&])key(?:words|term)=")
 _COLON_WEIGHT = re.compile(r"(.*[^\s:])(?:[:：] ?|,|, (?=-?\d+\.\d))(-?\d{1,3}(?:\.\d+)?)")
-_FUNASR_LINE = re.compile(r"(.*[^\s:：;,=])\s+(\d{1,3}(?:\.\d+)?)")
-_OWN_SYNTAX = re.compile(r'\t| = |\s[:：]|"$')
-_HAN = regex.compile(r"\p{Han}")
-_ITEM_SEPARATOR = re.compile(r"[，、;；]|,(?!\d{3}\b)|(?<!\d),")
-# What follows a comma within one name, and keeps its period at the end of a sentence.
-_NAME_SUFFIX = re.compile(r"(?:Jr|Sr|Inc|Ltd|LLC|Co|Corp|Ph\.?D|M\.?D|II|III|IV)\.?")
+_FUNASR_CURE = (
+    "start the file with `# format: funasr` if such numbers are FunASR's weights, or else with "
+    "`# format: plain`. Our own weights are written `Ann :2`"
+)
 
 
 def declared_format(lines: Sequence[str]) -> str | None:
@@ -44,7 +38,7 @@ def declared_format(lines: Sequence[str]) -> str | None:
 
 def is_one_line_of_names(lines: Sequence[str]) -> bool:
     shown = (line for line in lines if line.strip() and not is_comment(line))
-    return len(_typed_items(next(shown, ""))) > 2 and next(shown, None) is None
+    return len(prompts.items_of(next(shown, ""))) > 2 and next(shown, None) is None
 
 
 def in_own_syntax(lines: Sequence[str], source: Source) -> list[Line]:
@@ -91,12 +85,16 @@ def with_colon_weights(
 def _without_decoration(lines: list[Line], source: Source) -> list[Line]:
     """Drops a closing count, and bullets or rising numbers if every line has one."""
     last = lines[-1][1]
-    if len(lines) > 1 and is_count_of(last, len(lines) - 1) and not _OWN_SYNTAX.search(last):
+    if len(lines) > 1 and is_count_of(last, len(lines) - 1) and " :" not in last:
         source.notes.append(f"left out the total in line {lines[-1][0]}")
         lines = lines[:-1]
-    bare = []
-    for position, (number, line) in enumerate(lines, 1):
+    bare, position = [], 0
+    for number, line in lines:
         mark = _LIST_MARK.match(line)
+        if mark is None and line.rstrip().endswith(":") and number != lines[-1][0]:
+            position = 0  # A heading, as in YAML.
+            continue
+        position += 1
         if mark is None or (mark[1] and (mark[1] != str(position) or len(lines) == 1)):
             return lines
         bare.append((number, line[mark.end() :]))
@@ -117,10 +115,16 @@ def _recognised(lines: list[Line], source: Source) -> list[Line] | None:
             if key in ("keywords", "keyterm")
         ]
         return _from_colons(lines, source, is_declared=True) or [(n, quoted(v)) for n, v in lines]
-    if _is_typed_row(lines, source):
+    if prompts.is_row_of_names(lines, source):
         return _from_commas(lines, source)
-    if _is_funasr(lines, source):
+    if funasr.has_weights(lines, source, _FUNASR_CURE):
         return _from_funasr(lines, source)
+    if len(lines) > 1 and all(re.search(r"\D, \d$", line.rstrip()) for _, line in lines):
+        source.doubt(
+            lines[0][0],
+            f"the number in {excerpt(lines[0][1])} is read as part of the phrase; write a weight "
+            "as `Ann :2`, or else start the file with `# format: plain`",
+        )
     return _from_colons(lines, source)
 
 
@@ -135,107 +139,21 @@ def _from_colons(lines: list[Line], source: Source, is_declared: bool = False) -
     ]
 
 
-def _is_funasr(lines: list[Line], source: Source) -> bool:
-    """Weights are round or repeat, where the numbers of names are neither."""
-    if sum(line.rstrip()[-1].isdigit() for _, line in lines) <= len(lines) / 2:
-        return False
-    matches = (
-        _FUNASR_LINE.fullmatch(line.strip()) for _, line in lines if not _OWN_SYNTAX.search(line)
-    )
-    pairs = [(match[1], float(match[2])) for match in matches if match]
-    numbers = Counter(number for _, number in pairs)
-    is_series = len({text for text, _ in pairs}) <= len(set(pairs)) * 0.9  # Apollo 11, Apollo 13.
-    if len(pairs) <= len(lines) / 2 or is_series or max(numbers) > 100:
-        return False
-    is_repeated = len(pairs) >= 3 and len(numbers) <= len(pairs) / 2
-    signs = [
-        all(number % 5 == 0 for number in numbers),
-        numbers[FUNASR_USUAL_WEIGHT] >= len(pairs) / 2 >= 1,
-        is_repeated,
-    ]
-    support = any(_HAN.search(text) for text, _ in pairs) + (len(pairs) >= 4)
-    is_funasr = len(pairs) == len(lines) and any(signs) and sum(signs) + support >= 2
-    is_sure = is_funasr and (is_repeated or all(number % 10 == 0 for number in numbers))
-    if not is_sure and (len(pairs) > 1 or FUNASR_USUAL_WEIGHT in numbers):
-        number, line = next(line for line in lines if _FUNASR_LINE.fullmatch(line[1].strip()))
-        source.doubt(
-            number,
-            f"the number in {excerpt(line)} is read as "
-            f"{'a weight' if is_funasr else 'part of the phrase'}; start the file with "
-            "`# format: funasr` if such numbers are FunASR's weights, or else `# format: plain`",
-        )
-    return is_funasr
-
-
 def _from_funasr(lines: list[Line], source: Source) -> list[Line]:
     source.notes.append(
-        f"a phrase and a FunASR weight a line, whose {FUNASR_USUAL_WEIGHT} is our 1"
+        f"a phrase and a FunASR weight a line, whose {funasr.USUAL_WEIGHT} is our 1"
     )
-    rewritten = []
-    for number, line in lines:
-        if parts := _FUNASR_LINE.fullmatch(line.strip()):
-            line = f"{quoted(parts[1])} :{to_float(parts[2]) / FUNASR_USUAL_WEIGHT}"
-        rewritten.append((number, line))
-    return rewritten
-
-
-def _is_typed_row(lines: list[Line], source: Source) -> bool:
-    """One line of three names or more. Two may be a family name and a given name."""
-    counts = [len(_typed_items(line)) for _, line in lines[:100]]
-    number, line = lines[counts.index(max(counts))]
-    if len(lines) == 1 and (
-        counts[0] > 2 or (counts[0] == 2 and re.search('[、，]|^ *".*" *,', line))
-    ):
-        return True
-    if counts == [2] or sum(count > 2 for count in counts) >= len(counts) / 2:
-        source.doubt(
-            number,
-            f"{excerpt(line)} is read as one phrase; start the file with `# format: commas` if "
-            "commas separate phrases, or else `# format: plain`",
-        )
-    return False
+    split = ((number, *funasr.split_weight(line)) for number, line in lines)
+    return [
+        (n, text if weight is None else f"{quoted(text)} :{weight}") for n, text, weight in split
+    ]
 
 
 def _from_commas(lines: list[Line], source: Source) -> list[Line]:
     source.notes.append("phrases separated by commas")
     rewritten = []
     for number, line in lines:
-        items = _typed_items(line) or [line]
-        # A prompt is often a sentence: "Glossary: Aimee, Shawn, and Okafor."
-        if len(items) > 1 and (
-            label := re.match(r'[^\d:："]{1,40}?\S(?:: |： ?)(?=[^\d\s])', items[0])
-        ):
-            source.notes.append(f"left out the label {excerpt(label[0].strip())}")
-            items[0] = items[0][label.end() :]
-        last = items[-1].removeprefix("and ").removesuffix("。")
-        last_word = last.rpartition(" ")[2]
-        is_abbreviation = "." in last_word[:-1] or _NAME_SUFFIX.fullmatch(last_word)
-        items[-1] = last if is_abbreviation else last.removesuffix(".")
+        items = prompts.names_in(number, line, source)
         split = with_colon_weights(items) or [(item, None) for item in items]
-        rewritten += [(number, t if w is None else f"{t} :{w}") for t, w in split if t.strip()]
+        rewritten += [(number, t if w is None else f"{t} :{w}") for t, w in split]
     return rewritten
-
-
-def _typed_items(line: str) -> list[str]:
-    """A line's phrases if commas separate them, or none if it is in our own syntax."""
-    if " = " in line or "\t" in line.strip() or not _ITEM_SEPARATOR.search(line):
-        return []
-    # Semicolons, where there are any, leave the commas to the names: "Smith, John; Lee, Ann".
-    separator = re.compile("[;；]") if re.search(r"[;；] ?[^\W\d]", line) else _ITEM_SEPARATOR
-    parts: list[str] = []
-    for part in _outside_quotes(line, separator):
-        if parts and (_NAME_SUFFIX.fullmatch(part) or part.isdigit()):
-            parts[-1] += f", {part}"
-        elif part:
-            parts.append(part)
-    weighted = [bool(re.search(r" [:：]", part)) for part in parts]
-    return [] if weighted[-1:] == [True] and sum(weighted) == 1 else parts
-
-
-def _outside_quotes(line: str, separator: re.Pattern[str]) -> list[str]:
-    parts, start = [], 0
-    for found in re.finditer(rf'(?<![^\s,;，、])"(?:[^"]|"")*"|({separator.pattern})', line):
-        if found[1]:
-            parts.append(line[start : found.start()].strip())
-            start = found.end()
-    return [*parts, line[start:].strip()]

@@ -4,15 +4,15 @@ import ast
 import functools
 import json
 import re
-import statistics
 import warnings
 from collections.abc import Iterator
 from typing import Any
 
 from tfbias.errors import InputError
 from tfbias.text.files import excerpt
+from tfbias.text.lists import funasr
 from tfbias.text.lists.columns import PHRASE_NAMES, Columns, aws_forms, column_name, column_names
-from tfbias.text.lists.dialects import FUNASR_USUAL_WEIGHT, with_colon_weights
+from tfbias.text.lists.dialects import with_colon_weights
 from tfbias.text.lists.source import Entries, Source
 from tfbias.text.phrase import check_strength
 from tfbias.text.phrase_lines import Entry, single_spaced, without_invisibles
@@ -36,11 +36,15 @@ def is_json(text: str) -> bool:
 
 
 def json_entries(text: str, source: Source) -> Entries:
-    found = False
-    for place, items, holder in _lists(_parsed(_COMMENT_LINE.sub("", text), source), ""):
-        found = True
+    read = set()
+    content = _parsed(_COMMENT_LINE.sub("", text), source)
+    for place, items, holder in _lists(content, ""):
+        read.add(place)
         yield from _list_entries(place, items, holder, source)
-    if not found:
+    for key, value in content.items() if read and isinstance(content, dict) else ():
+        if value and _is_text_array(value) and key not in read:
+            source.doubt(key, 'left out; if these are phrases, move them to the key "phrases"')
+    if not read:
         raise InputError(
             f'{source.path} is JSON with no list of phrases; write an array such as ["Ann Lee"], '
             'or put one under the key "phrases"'
@@ -95,13 +99,19 @@ def _lists(value: Any, place: str) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         if not place and _is_weight_table(value):
             yield place, value, {}
             return
+        # Groups under names of the user's own: {"people": [...], "places": [...]}.
+        is_grouped = not place and all(map(_is_text_array, value.values()))
         for key, item in value.items():
             inner = f"{place}.{key}".lstrip(".")
             is_list = isinstance(item, list) or (isinstance(item, dict) and _is_weight_table(item))
-            if is_list and column_name(str(key)) in _LIST_KEYS:
+            if is_list and (is_grouped or column_name(str(key)) in _LIST_KEYS):
                 yield inner, item, value
             else:
                 yield from _lists(item, inner)
+
+
+def _is_text_array(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
 
 
 def _holds_lists(item: dict[str, Any]) -> bool:
@@ -115,8 +125,8 @@ def _is_weight_table(value: dict[str, Any]) -> bool:
 def _list_entries(place: str, items: Any, holder: dict[str, Any], source: Source) -> Entries:
     where = f"JSON at {place}" if place else "JSON"
     if isinstance(items, dict):
-        is_funasr = bool(items) and statistics.median(items.values()) >= FUNASR_USUAL_WEIGHT / 2
-        usual = FUNASR_USUAL_WEIGHT if is_funasr else 1
+        is_funasr = max(items.values(), default=0) >= funasr.USUAL_WEIGHT / 2
+        usual = funasr.USUAL_WEIGHT if is_funasr else 1
         source.notes.append(f"{where}: phrases and weights, of which {usual} is our 1")
         items = [{"phrase": text, "weight": weight / usual} for text, weight in items.items()]
     elif "boost" in holder or any(isinstance(item, dict) and "value" in item for item in items):
@@ -130,12 +140,7 @@ def _list_entries(place: str, items: Any, holder: dict[str, Any], source: Source
         items = [aws_forms(item)[0] if isinstance(item, str) else item for item in items]
     else:
         source.notes.append(f"{where}: an array of phrases")
-    is_deepgram = column_name(place.rpartition(".")[2]) == "keyword"
-    weighted = (
-        with_colon_weights(items, is_deepgram) if all(isinstance(i, str) for i in items) else None
-    )
-    if weighted:
-        source.notes.append("a number after a colon is a weight, as for Deepgram")
+    if _is_text_array(items) and (weighted := _with_weights(place, items, source)):
         items = [{"phrase": text, "weight": weight} for text, weight in weighted]
     for index, item in enumerate(items):
         try:
@@ -144,6 +149,22 @@ def _list_entries(place: str, items: Any, holder: dict[str, Any], source: Source
             raise source.error(f"{place}[{index}]", error) from None
         for entry in entries:
             yield f"{place}[{index}]", entry, category
+
+
+def _with_weights(
+    place: str, texts: list[str], source: Source
+) -> list[tuple[str, float | None]] | None:
+    is_deepgram = column_name(place.rpartition(".")[2]) == "keyword"
+    if weighted := with_colon_weights(texts, is_deepgram):
+        source.notes.append("a number after a colon is a weight, as for Deepgram")
+        return weighted
+    cure = 'write {"phrase": "Ann", "weight": 2} to settle it'
+    if funasr.has_weights([(f"{place}[{i}]", text) for i, text in enumerate(texts)], source, cure):
+        source.notes.append(
+            f"the numbers are FunASR's weights, whose {funasr.USUAL_WEIGHT} is our 1"
+        )
+        return list(map(funasr.split_weight, texts))
+    return None
 
 
 def _google_entries(place: str, items: list[Any], set_boost: Any, source: Source) -> Entries:

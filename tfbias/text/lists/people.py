@@ -1,6 +1,7 @@
 """The phrases of one contact, whichever address book it comes from."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from tfbias.text.phrase_lines import Entry, single_spaced
 
 # These scripts put the family name first, with no space after it.
 _EAST_ASIAN = regex.compile(r"[\p{scx=Han}\p{scx=Hira}\p{scx=Kana}\p{scx=Hang} ]+")
+_HALF_WIDTH = re.compile("[\uff66-\uff9f]+")
 _EMOJI = regex.compile(
     r"[\p{Extended_Pictographic}\p{Emoji_Modifier}\p{Regional_Indicator}][\ufe0f\u200d]*"
 )
@@ -36,6 +38,7 @@ class Person:
     phonetic_given: str = ""
     phonetic_middle: str = ""
     phonetic_family: str = ""
+    phonetic_organisation: str = ""
 
     def entries(self) -> Iterator[Entry]:
         """The name with and without its middle part, then each other name of the contact.
@@ -51,6 +54,8 @@ class Person:
             )
             name = self._joined(self.given, middle, self.family)
             shown = self._as_shown(name) or _clean(self.full) or _clean(self.organisation)
+            if not spoken and shown == _clean(self.organisation):
+                spoken = _clean(self.phonetic_organisation)
             spoken_forms.setdefault(shown, (spoken,) if spoken != name else ())
         if not _words(self.full) <= _words(self.given, self.middle, self.family, self.titles):
             spoken_forms.setdefault(self._as_shown(self.full), ())
@@ -61,20 +66,25 @@ class Person:
     def _joined(self, given: str, middle: str, family: str) -> str:
         written = self.given + self.family
         parts = [given, middle, family]
-        if _EAST_ASIAN.fullmatch(written or "".join(parts)):
+        shown = self.full.split()
+        is_reversed = self.family and shown[:1] == [self.family] and shown[-1:] == [self.given]
+        if is_reversed or _EAST_ASIAN.fullmatch(written or "".join(parts)):
             parts = [family, middle, given]
         return _clean("".join(parts) if _EAST_ASIAN.fullmatch("".join(parts)) else " ".join(parts))
 
     def _as_shown(self, name: str) -> str:
-        """The full name if it is `name` with other spaces, or with the family name first."""
+        """The full name if it is `name` with other spaces."""
         full, name = _clean(self.full), _clean(name)
-        reordered = f"{self.family} {self.given}" if not self.middle else name
-        is_same = full.replace(" ", "") in (name.replace(" ", ""), reordered.replace(" ", ""))
-        return full if is_same else name
+        return full if full.replace(" ", "") == name.replace(" ", "") else name
+
+
+def full_width(text: str) -> str:
+    """Phones keep readings in half-width kana, whose voicing marks stand apart: ﾔﾏﾀﾞ."""
+    return _HALF_WIDTH.sub(lambda kana: unicodedata.normalize("NFKC", kana[0]), text)
 
 
 def _clean(name: str) -> str:
-    name = single_spaced(name if name.isascii() else _EMOJI.sub(" ", name))
+    name = single_spaced(name if name.isascii() else _EMOJI.sub(" ", full_width(name)))
     return "" if _NO_NAME.fullmatch(name) else name
 
 

@@ -5,11 +5,14 @@ import re
 import regex
 
 from tfbias.text.phrase_lines import Line, quoted, single_spaced
+from tfbias.text.token_conventions import CONVENTIONS
 
 _WORD_START = "▁"
 # sherpa-onnx's marks after the pieces: a score, a threshold for spotting, and the original text.
 _MARK = re.compile(r" (?::(?P<weight>-?[\d.]+)|#[\d.]+|@(?P<original>[^\s@]\S*))(?= |$)")
 _CONTINUATION = re.compile(r"(?<=\S) ##(?=\w)|(?<=\w)@@ ")
+# Before a small letter, Ġ may be Maltese.
+_BYTE_LEVEL_START = re.compile(r"Ġ[A-Z](?![A-Z])")
 _BYTES = re.compile(r"(?:<0x[0-9A-F]{2}>)+")
 _LETTERS_AND_BARS = re.compile(r"\S(?: \S)+")
 _HAN_WORD = regex.compile(r"\p{Han}\p{Han}")
@@ -26,12 +29,23 @@ def joined_pieces(lines: list[Line]) -> list[Line] | None:
     has_bars = " |" in text and all(
         _LETTERS_AND_BARS.fullmatch(_MARK.sub("", line.strip())) for _, line in lines
     )
+    if _BYTE_LEVEL_START.search(text):
+        lines = [(number, _from_byte_level(line)) for number, line in lines]
+        text += _WORD_START
     has_marks = _WORD_START in text or _CONTINUATION.search(text)
     if not (has_marks or has_han_pieces or has_originals or has_bars):
         return None
     return [
         (number, _joined(single_spaced(line), has_originals, has_bars)) for number, line in lines
     ]
+
+
+def _from_byte_level(line: str) -> str:
+    if "Ġ" not in line:
+        return line
+    pieces, mark, rest = line.partition(" :")
+    spelled = CONVENTIONS["byte-level"](pieces.replace(" ", "")).decode(errors="replace")
+    return spelled.replace(" ", _WORD_START) + mark + rest
 
 
 def _is_sounded_out(line: str) -> bool:

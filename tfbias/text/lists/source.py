@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tfbias.errors import InputError
 from tfbias.text.files import FilePath
@@ -12,6 +13,20 @@ from tfbias.text.phrase_lines import Entry
 Place = int | str
 # Each entry with its place and its category.
 Entries = Iterator[tuple[Place, Entry, str]]
+
+
+class Row(NamedTuple):
+    """The cells of a row, up to the last that is filled.
+
+    Attributes:
+        is_quoted: A single cell is all text, even if it ends as a weight might.
+        is_summary: A formula in it sums or counts the rows above.
+    """
+
+    place: Place
+    cells: list[str]
+    is_quoted: bool = False
+    is_summary: bool = False
 
 
 def place_name(place: Place) -> str:

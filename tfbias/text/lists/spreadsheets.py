@@ -12,8 +12,15 @@ from tfbias.errors import InputError
 from tfbias.text.archives import open_archive
 from tfbias.text.files import excerpt, first_of
 from tfbias.text.lists.columns import Columns
-from tfbias.text.lists.source import Entries, Source
-from tfbias.text.lists.tables import MAX_TITLE_LINES, Row, filled, is_title, table_entries
+from tfbias.text.lists.source import Entries, Row, Source
+from tfbias.text.lists.tables import (
+    MAX_TITLE_LINES,
+    announce,
+    filled,
+    header_rank,
+    is_title,
+    table_entries,
+)
 from tfbias.text.phrase_lines import is_comment, is_number, without_invisibles
 
 # Empty cells take no room in the file, so its size does not bound them.
@@ -50,9 +57,7 @@ def spreadsheet_entries(data: bytes, source: Source) -> Entries:
     for sheet, header in zip(sheets, headers, strict=True):
         if header:
             start, columns = header
-            with source.at(sheet.rows[start].place):
-                columns.check_unique()
-            source.notes.append(f"{sheet.rows[start].place} heads {columns.description()}")
+            announce(columns, sheet.rows[start].place, source)
             rows = _checked(sheet.rows[start + 1 :], columns, source)
             yield from table_entries(rows, columns, source, drops_label=True)
         elif not any(headers):
@@ -65,15 +70,15 @@ def _find_header(sheet: _Sheet) -> tuple[int, Columns] | None:
     rows = sheet.rows
     found = []
     for index in islice((i for i, row in enumerate(rows) if row.cells), MAX_TITLE_LINES):
-        columns = Columns.of(rows[index].cells)
+        columns = Columns.of(rows[index].cells, guesses=True)
         if columns is None:
             continue
         above = [bool(row.cells) for row in rows[:index]]
         is_bold = any(sheet.is_heading[index : index + 1]) and not all(sheet.is_heading[index:])
         is_at_top = is_title(above) or (sum(above) <= 2 and columns.is_unlike_a_phrase)
         if is_bold or is_at_top or sum(map(bool, columns.header)) > 1:
-            found.append((columns.role_count, len(columns.header), index, columns))
-    return max(found, key=lambda header: header[:2])[2:] if found else None
+            found.append((header_rank(columns, above), index, columns))
+    return max(found, key=lambda header: header[0])[1:] if found else None
 
 
 def _without_headings(sheet: _Sheet, source: Source) -> list[Row]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from tfbias.errors import InputError
-from tfbias.text.code_pages import code_page_advice
+from tfbias.text.code_pages import code_page_advice, decoded
 from tfbias.text.files import check_encoding, codec_of, decode_text, excerpt
 from tfbias.text.lists.people import Person
 from tfbias.text.lists.source import Entries, Source
@@ -15,11 +15,12 @@ from tfbias.text.phrase_lines import without_invisibles
 _START = re.compile(rb"(?:\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*BEGIN:VCARD", re.IGNORECASE)
 _PHONETIC_PARTS = ("X-PHONETIC-LAST-NAME", "X-PHONETIC-FIRST-NAME", "X-PHONETIC-MIDDLE-NAME")
 _WANTED = re.compile(
-    rb"(?:[\w-]+\.)?(?:(?:BEGIN|END):VCARD|(?:N|FN|NICKNAME|ORG|X-PHONETIC-\w+-NAME)[;:]"
-    rb"|SOUND;[^:]*X-IRMC-N|X-ANDROID-CUSTOM[^:]*:vnd\.android\.cursor\.item/nickname)",
+    rb"(?:[\w-]+\.)?(?:(?:BEGIN|END):VCARD|(?:N|FN|NICKNAME|ORG|X-(?:PHONETIC|PRONUNCIATION)-[\w-]+)[;:]"
+    rb"|SOUND;[^:]*X-IRMC-N|X-ANDROID-CUSTOM)",
     re.IGNORECASE,
 )
 _QUOTED_PRINTABLE = re.compile(rb"[^:]*QUOTED-PRINTABLE", re.IGNORECASE)
+_JOINT = re.compile(rb"(?<=END:VCARD)(?=BEGIN:|\xef)")
 _BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
@@ -48,7 +49,7 @@ def vcard_entries(data: bytes, encoding: str | None, source: Source) -> Entries:
             check_encoding(charset)
             for attempt in (charset, encoding or charset):
                 try:
-                    return without_invisibles(field.value.decode(attempt))
+                    return without_invisibles(decoded(field.value, attempt))
                 except UnicodeDecodeError:
                     continue
             advice = code_page_advice(field.value + b"\n" + undeclared)
@@ -68,7 +69,8 @@ def _unfolded(data: bytes) -> Iterator[tuple[int, bytes]]:
     """The logical lines that bear on names. Photos and the rest are passed over unparsed."""
     start, parts = 0, [b""]
     is_wanted = is_quoted = is_version_2 = False
-    lines = data.replace(b"\r\r\n", b"\n").splitlines()
+    # Files that were joined end to end may have no line end between them.
+    lines = _JOINT.sub(b"\n", data.replace(b"\r\r\n", b"\n")).splitlines()
     for number, line in enumerate([*lines, b""], 1):
         if is_quoted and parts[-1].endswith(b"=") and line.upper() != b"END:VCARD":
             parts[-1:] = parts[-1][:-1], line
@@ -136,14 +138,16 @@ def _person(card: Sequence[tuple[_Property, str]]) -> Person:
         if name == "NICKNAME":
             other_names += stringToTextValues(text, ",")
         elif name == "X-ANDROID-CUSTOM":
-            other_names += stringToTextValues(text, ";")[1:2]
+            kind, *values = stringToTextValues(text, ";")
+            other_names += values[:1] if kind.endswith("/nickname") else []
         elif name == "FN" and name in fields:
             other_names += stringToTextValues(text, "")
         elif name == "N":
             parts = stringToTextValues(text, ";", ";")
             fields.setdefault(name, [" ".join(stringToTextValues(part, ",")) for part in parts])
         else:
-            fields.setdefault(name, stringToTextValues(text, "" if name == "FN" else ";"))
+            values = stringToTextValues(text, "" if name == "FN" else ";")
+            fields.setdefault(name.replace("PRONUNCIATION", "PHONETIC"), values)
 
     def part(name: str, index: int = 0) -> str:
         return "".join(fields.get(name, [])[index : index + 1]).strip()
@@ -162,4 +166,5 @@ def _person(card: Sequence[tuple[_Property, str]]) -> Person:
         phonetic_given=given,
         phonetic_middle=middle,
         phonetic_family=family,
+        phonetic_organisation=part("X-PHONETIC-ORG"),
     )
