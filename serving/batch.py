@@ -172,6 +172,7 @@ def _parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, PipelineOpti
     )
     arguments.add_phrases(parser)
     arguments.add_search(parser)
+    arguments.add_revision(parser)
     arguments.add_language(parser)
     parser.set_defaults(usage_error=parser.error)
     args, rest = parser.parse_known_args(argv)
@@ -191,10 +192,11 @@ def _parse(argv: Sequence[str] | None) -> tuple[argparse.Namespace, PipelineOpti
 
 def main(argv: Sequence[str] | None = None) -> int:
     args, pipeline_options = _parse(argv)
-    options = {**arguments.options_of(args), "language": args.language, "task": args.task}
+    options = {name: getattr(args, name) for name in ("revision", "language", "task")}
+    options |= arguments.options_of(args)
     phrases = arguments.phrases_of(args)
     recordings = recordings_of(args.manifest, args.audio_root, args.encoding)
-    check_settings(Checkpoint(args.model), args.language, args.task)
+    check_settings(Checkpoint(args.model, args.revision), args.language, args.task)
     _check_output(args.out)
 
     pipeline = beam.Pipeline(options=pipeline_options)

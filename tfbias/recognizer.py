@@ -79,6 +79,7 @@ class Recognizer:
         cls,
         name: str | os.PathLike[str] | None = None,
         *,
+        revision: str | None = None,
         language: str | None = None,
         task: str | None = None,
         graph: str | os.PathLike[str] | None = None,
@@ -87,13 +88,16 @@ class Recognizer:
         runtime: str = "auto",
         **options: Any,
     ) -> "Recognizer":
-        """Loads a wav2vec2 or Whisper model, or one of a registered `Architecture`.
+        """Loads a wav2vec2, HuBERT, MMS or Whisper model, or one of a registered `Architecture`.
 
         Args:
             name: Its name on Hugging Face, or a folder. The default is openai/whisper-base, or
                 with a `graph` or a `memory` facebook/wav2vec2-base-960h.
-            language: For Whisper, a code such as "de". By default it is detected.
-            task: For Whisper, "transcribe", which is the default, or "translate" into English.
+            revision: For a name, the branch, tag or commit to load.
+            language: For Whisper, a code such as "de", or "auto" to detect it. For MMS, one such
+                as "deu". The default is the model's own, and Whisper without one detects it.
+            task: For Whisper, "transcribe" or "translate" into English. The default is the
+                model's own, or else the first.
             graph: For wav2vec2, the folder of a word graph to decode through.
             memory: For wav2vec2, the file of an `AssociativeMemory` that was trained for it.
             memory_strength: From 0, which turns the memory off.
@@ -101,7 +105,7 @@ class Recognizer:
                 the float32 model. "auto" is the first, unless there is a GPU or LiteRT cannot.
             **options: A decoder's keywords; see `tfbias.options.Options`.
         """
-        checkpoint = Checkpoint(model_or_default(name, graph, memory))
+        checkpoint = Checkpoint(model_or_default(name, graph, memory), revision)
         architecture = check_settings(checkpoint, language, task, graph, memory)
         shared = {key: value for key, value in options.items() if key not in architecture.takes}
         if graph is None:

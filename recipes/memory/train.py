@@ -16,8 +16,7 @@ from recipes.memory.batches import Batch, Batches, Example
 from recipes.memory.examples import read_examples
 from recipes.memory.trainer import Trainer
 from tfbias.models.checkpoint import Checkpoint
-from tfbias.models.registry import DEFAULT_CTC_MODEL, ctc_vocabulary
-from tfbias.models.wav2vec2.model import Wav2Vec2
+from tfbias.models.registry import DEFAULT_CTC_MODEL, check_settings, ctc_vocabulary
 
 EPOCHS = 8
 LOOKAHEAD = 24
@@ -72,6 +71,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument("manifest", type=Path, help="JSON lines with audio_filepath and text")
     parser.add_argument("work", type=Path, help="for features, progress and memory.keras")
     parser.add_argument("--model", default=DEFAULT_CTC_MODEL, metavar="NAME|DIR")
+    parser.add_argument("--revision", metavar="REV", help="the model's branch, tag or commit")
     parser.add_argument("--epochs", type=int, default=EPOCHS)
     parser.add_argument(
         "--lookahead", type=int, default=LOOKAHEAD, help="frames that a stream would wait for"
@@ -81,8 +81,9 @@ def main(arguments: list[str] | None = None) -> None:
         parser.error(f"--epochs is {args.epochs}; give 1 or more")
 
     try:
-        checkpoint = Checkpoint(args.model)
-        vocabulary, model = ctc_vocabulary(checkpoint), Wav2Vec2.from_checkpoint(checkpoint)
+        checkpoint = Checkpoint(args.model, args.revision)
+        vocabulary = ctc_vocabulary(checkpoint)
+        model = check_settings(checkpoint, None, None).load()
         keras.utils.set_random_seed(0)
         encoder = f"{Path(args.model).name} {model.fingerprint}"
         width = model.config.hidden_size

@@ -102,7 +102,7 @@ def test_int8_tflite_is_smaller_and_close(model, to_tflite, lite_runner):
     [
         ({"architectures": ["Wav2Vec2ForPreTraining"]}, "is a Wav2Vec2ForPreTraining"),
         ({"hidden_act": "relu"}, "hidden_act='relu'"),
-        ({"adapter_attn_dim": 16}, "adapter_attn_dim=16"),
+        ({"add_adapter": True}, "add_adapter=True"),
     ],
 )
 def test_unsupported_model_is_refused_before_its_weights(tmp_path, change, message):

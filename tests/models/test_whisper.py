@@ -68,6 +68,7 @@ def test_agrees_with_transformers_at_once_and_token_by_token(peer):
     [
         ({"decoder_ffn_dim": 21}, None, r"fc\d\.\w+ has shape"),
         ({"activation_function": "relu"}, None, "activation_function='relu'"),
+        ({"quantization_config": {"load_in_8bit": True}}, None, "is quantized"),
         ({}, "model.encoder.conv2.bias", "lacks the weight model.encoder.conv2.bias"),
     ],
 )
@@ -79,6 +80,24 @@ def test_a_checkpoint_that_does_not_fit_is_named(peer, tmp_path, change, dropped
     save_file({k: v for k, v in weights.items() if k != dropped}, tmp_path / "model.safetensors")
     with pytest.raises(InputError, match=message):
         Whisper.from_checkpoint(Checkpoint(tmp_path))
+
+
+def test_tied_weights_in_a_pytorch_file(peer, tmp_path):
+    import torch
+
+    shutil.copy(peer[1] / "config.json", tmp_path)
+    state, table = peer[0].state_dict(), "model.decoder.embed_tokens.weight"
+
+    def load(state):
+        torch.save(state, tmp_path / "pytorch_model.bin")
+        return Whisper.from_checkpoint(Checkpoint(tmp_path))
+
+    expected = Whisper.from_checkpoint(Checkpoint(peer[1])).get_weights()
+    for dropped in (None, table):
+        loaded = load({name: value for name, value in state.items() if name != dropped})
+        np.testing.assert_equal(loaded.get_weights(), expected)
+    with pytest.raises(InputError, match=r"proj_out\.weight that differs"):
+        load({**state, "proj_out.weight": state[table] + 1})
 
 
 def without_weights(folder, tokens=TOKENS, **change):
@@ -113,7 +132,8 @@ def test_language_and_task_become_the_prompt(tmp_path, change, language, task, p
         ({"is_multilingual": False}, {"language": "de"}, "language is 'de'"),
         ({"is_multilingual": False}, {"task": "translate"}, "knows only English"),
         ({"vocab_size": 5}, {}, "scores 5 tokens"),
-        ({"tokens": [*TOKENS, "Goudzwaard"]}, {}, "added token 'Goudzwaard'"),
+        ({"vocab_size": 1513}, {}, "names only 10 with its added tokens"),
+        ({"tokens": TOKENS[::-1]}, {}, "control tokens in their order"),
         ({"architectures": ["Wav2Vec2ForCTC"]}, {"language": "en"}, "cannot be told one"),
         ({"architectures": ["BertModel"]}, {}, "BertModel, which is not supported"),
     ],

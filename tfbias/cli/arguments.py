@@ -47,11 +47,24 @@ def add_model(parser: Any) -> None:
     )
 
 
+def add_revision(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--revision", metavar="REV", help="the model's branch, tag or commit (default: main)"
+    )
+
+
 def add_language(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("Whisper")
-    group.add_argument("--language", metavar="CODE", help="such as en or de (default: detected)")
+    group = parser.add_argument_group("Whisper and MMS")
     group.add_argument(
-        "--task", choices=TASKS, help="translate gives English (default: transcribe)"
+        "--language",
+        metavar="CODE",
+        help="such as de or auto for Whisper, and deu for MMS (default: the model's own, or else "
+        "detected)",
+    )
+    group.add_argument(
+        "--task",
+        choices=TASKS,
+        help="translate gives English (default: the model's own, or else transcribe)",
     )
 
 

@@ -23,12 +23,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="only its vocabulary is downloaded (default: %(default)s)",
     )
     source.add_argument("--vocab", metavar="FILE", help="the vocabulary of your own model")
+    arguments.add_revision(parser)
+    parser.add_argument("--language", metavar="CODE", help="chooses the vocabulary of an MMS model")
     arguments.add_blank(parser)
     arguments.add_encoding(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     """Prints phrase, spelling and weight for each phrase and spoken form, separated by tabs."""
+    if args.vocab is not None and (args.revision, args.language) != (None, None):
+        args.usage_error("--revision and --language are only for --model")
     listed, notes = read_with_notes(args.file, args.encoding)
     if notes:
         count = f"{len(listed):,} phrase{'s' * (len(listed) != 1)}"
@@ -62,4 +66,4 @@ def _vocabulary(args: argparse.Namespace) -> Vocabulary:
         return arguments.vocabulary_of(args)
     from tfbias.models.checkpoint import Checkpoint
 
-    return check_settings(Checkpoint(args.model), None, None).vocabulary()
+    return check_settings(Checkpoint(args.model, args.revision), args.language, None).vocabulary()

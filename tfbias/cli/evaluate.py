@@ -209,6 +209,7 @@ def _saved_scores(args: argparse.Namespace, options: dict[str, Any]) -> _Source:
 def _settings(args: argparse.Namespace, options: dict[str, Any], has_names: bool) -> str:
     named = {
         "model" if args.vocab is None else "vocabulary": args.vocab or args.model,
+        "revision": args.revision,
         "phrases": "the manifest's names"
         if has_names
         else ", ".join([*args.phrases, *args.phrase]),

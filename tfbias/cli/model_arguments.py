@@ -10,10 +10,11 @@ from tfbias.errors import InputError
 from tfbias.models.registry import check_settings, model_or_default
 from tfbias.options import DEFAULT_MEMORY_STRENGTH, check_memory_strength
 
-_KEYWORDS = ("language", "task", "memory", "memory_strength", "runtime")
+_KEYWORDS = ("revision", "language", "task", "memory", "memory_strength", "runtime")
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
+    arguments.add_revision(parser)
     arguments.add_language(parser)
     group = parser.add_argument_group("associative memory")
     group.add_argument("--memory", metavar="FILE", help="a .keras file, trained for the model")
@@ -30,7 +31,9 @@ def settle(args: argparse.Namespace) -> None:
     args.model = model_or_default(args.model, args.graph, args.memory)
     if getattr(args, "vocab", None) is not None:
         if (args.language, args.task) != (None, None):
-            args.usage_error("--language and --task are only for a Whisper --model")
+            args.usage_error("--language and --task are only for a Whisper --model, or for MMS")
+        if args.revision is not None:
+            args.usage_error("--revision is only for --model")
         if args.memory is not None:
             args.usage_error("--memory reads an encoder's output, so it is only for --model")
     if args.memory_strength is not None:
@@ -48,7 +51,8 @@ def check(args: argparse.Namespace) -> None:
 
     if args.memory is not None and not Path(args.memory).is_file():
         raise InputError(f"--memory {args.memory}: no such file; give a trained .keras file")
-    check_settings(Checkpoint(args.model), args.language, args.task, args.graph, args.memory)
+    checkpoint = Checkpoint(args.model, args.revision)
+    check_settings(checkpoint, args.language, args.task, args.graph, args.memory)
 
 
 def recognizer_of(args: argparse.Namespace, options: dict[str, Any]) -> Any:

@@ -1,6 +1,5 @@
 """What a kind of model says of itself. Nothing here needs TensorFlow."""
 
-import contextlib
 from typing import TYPE_CHECKING, Any
 
 from tfbias.errors import InputError
@@ -36,6 +35,10 @@ class Architecture:
     def owns(cls, checkpoint: "Checkpoint") -> bool:
         return cls.name in (checkpoint.config.get("architectures") or ())
 
+    def _identity(self) -> list[Any]:
+        """JSON values that tell its converted graph from any other."""
+        return self.checkpoint._identity()
+
     def load(self) -> Any:
         """The model that goes in front of the decoder; see `model` in `export_model`."""
         raise NotImplementedError("give it a method load")
@@ -48,8 +51,7 @@ class Architecture:
         """The tokens in which phrases are spelled: by default, one for each column of scores."""
         checkpoint = self.checkpoint
         for name in ("added_tokens.json", "tokenizer_config.json"):  # Read with the vocabulary.
-            with contextlib.suppress(InputError):  # A cache without them must work offline.
-                checkpoint.find_file(name)
+            checkpoint.find_file(name)
         path = checkpoint.vocabulary_path()
         vocabulary = Vocabulary.from_file(path, blank=checkpoint.config.get("pad_token_id"))
         width = checkpoint.config.get("vocab_size", len(vocabulary))
@@ -58,6 +60,7 @@ class Architecture:
             raise InputError(
                 f"model {checkpoint.name} scores {width} tokens but {path.name} has "
                 f"{len(vocabulary)}. Use the vocabulary that it was trained with."
+                + checkpoint._doubt("added_tokens.json")
             )
         tokens = vocabulary.tokens[:width]
         return Vocabulary.from_config(vocabulary.get_config() | {"tokens": tokens})

@@ -1,24 +1,28 @@
 """The files of a Hugging Face model, found by its name or in a folder."""
 
-import contextlib
 import json
 import math
 import os
+import re
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import huggingface_hub as hub
 import numpy as np
-from huggingface_hub import errors
-from huggingface_hub.utils import validate_repo_id
 from numpy.typing import NDArray
-from safetensors import SafetensorError, safe_open
 
 from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.errors import InputError
+from tfbias.models.hub_files import HubFiles, is_hub_name
+from tfbias.models.weight_files import read_shapes, read_weights
 
 _EXAMPLE = "facebook/wav2vec2-base-960h"
+_WEIGHT_FILES = (
+    *("model.safetensors", "model.safetensors.index.json"),
+    *("pytorch_model.bin", "pytorch_model.bin.index.json"),
+)
+_SHARD_NAME = re.compile(r"\w[\w.-]*")
 
 
 class Checkpoint:
@@ -29,23 +33,30 @@ class Checkpoint:
 
     Args:
         name: A folder, or a name on huggingface.co.
+        revision: For a name, a branch, tag or commit. The default is the branch main.
 
     Attributes:
-        name: The same, for messages.
+        name: The name, for messages.
         config: The content of `config.json`.
     """
 
-    def __init__(self, name: str | os.PathLike[str]) -> None:
+    def __init__(self, name: str | os.PathLike[str], revision: str | None = None) -> None:
         self.name = os.fspath(name)
         path = Path(name).expanduser()
-        self._folder = path if self.name and path.is_dir() else None
+        folder = path if self.name and path.is_dir() else None
         if path.is_file():
             raise InputError(f"model {self.name} is a file. Name the folder with its config.json.")
-        if self._folder is None and not (isinstance(name, str) and _is_hub_name(name)):
+        if folder is None and not (isinstance(name, str) and is_hub_name(name)):
             raise InputError(
                 f"model {self.name!r}: no such folder. Give a folder, or a name such as {_EXAMPLE}."
             )
-        self.config = _read_json(self.require("config.json"))
+        if folder is not None and revision is not None:
+            raise InputError(
+                f"revision is {revision!r}, but model {self.name} is a folder, which has none. "
+                "Leave it out, or give a name on huggingface.co."
+            )
+        self._files = folder or HubFiles(self.name, revision)
+        self.config = read_json(self.require("config.json"))
 
     def require_architecture(self, *supported: str) -> None:
         """Raises `InputError` unless the model is of one of these transformers classes."""
@@ -61,7 +72,7 @@ class Checkpoint:
 
     def preprocessor_config(self) -> dict[str, Any]:
         """Returns the feature extractor's settings."""
-        config = _read_json(self.require("preprocessor_config.json", "processor_config.json"))
+        config = read_json(self.require("preprocessor_config.json", "processor_config.json"))
         config = config.get("feature_extractor", config)
         if config.get("sampling_rate", SAMPLE_RATE) != SAMPLE_RATE:
             raise InputError(
@@ -73,7 +84,11 @@ class Checkpoint:
     def generation_config(self) -> dict[str, Any]:
         """Returns the decoding settings, which older models keep in `config` instead."""
         path = self.find_file("generation_config.json")
-        return {} if path is None else _read_json(path)
+        if doubt := self._doubt("generation_config.json"):
+            warnings.warn(
+                f"model {self.name} runs with its config.json alone.{doubt}", stacklevel=2
+            )
+        return {} if path is None else read_json(path)
 
     def vocabulary_path(self) -> Path:
         """Returns the file that lists the model's tokens."""
@@ -81,106 +96,72 @@ class Checkpoint:
 
     def weights(self) -> Iterator[tuple[str, NDArray[np.float32]]]:
         """Yields each tensor with its name, as float32, holding one at a time."""
-        import ml_dtypes  # noqa: F401  Teaches NumPy the bfloat16 that safetensors asks it for.
-
         for path in self._weight_files():
-            with _opened(path) as tensors:
-                for name in tensors.keys():  # noqa: SIM118  Not a dict.
-                    yield name, tensors.get_tensor(name).astype(np.float32, copy=False)
-
-    def _weight_count(self) -> int:
-        count = 0
-        for path in self._weight_files():
-            with _opened(path) as tensors:
-                shapes = (tensors.get_slice(name).get_shape() for name in tensors.keys())  # noqa: SIM118
-                count += sum(map(math.prod, shapes))
-        return count
-
-    def _identity(self) -> list[Any]:
-        """The place, size and time of the weights and settings, which change when they do."""
-        paths = [*self._weight_files(), *sorted(self.require("config.json").parent.glob("*.json"))]
-        found = ((path.resolve(), path.stat()) for path in paths if path.exists())
-        return [(str(path), stat.st_size, stat.st_mtime_ns) for path, stat in found]
+            yield from read_weights(path)
 
     def find_file(self, *filenames: str) -> Path | None:
-        """Returns one of these alternatives, preferring one on disk, or None if there is none."""
-        if self._folder is not None:
-            return next((p for name in filenames if (p := self._folder / name).is_file()), None)
-        cached = {name: hub.try_to_load_from_cache(self.name, name) for name in filenames}
-        for path in cached.values():
-            if isinstance(path, str):
-                return Path(path)
-        # The cache answers None for "never asked", and a marker for "known not to exist".
-        downloads = (self._download(name) for name, path in cached.items() if path is None)
-        return next(filter(None, downloads), None)
+        """Returns one of these alternatives, preferring one on disk, or None if there is none.
+
+        For a cached model, a file that the hub cannot be asked for counts as absent.
+        """
+        return self._find(filenames, is_needed=False)
 
     def require(self, *filenames: str, cure: str = "") -> Path:
         """`find_file`, which raises `InputError` if there is none."""
-        path = self.find_file(*filenames)
+        path = self._find(filenames, is_needed=True)
         if path is None:
             cure = cure or "Add it; in transformers, save the processor with save_pretrained()."
             raise InputError(f"model {self.name} has no {filenames[0]}. {cure}")
         return path
 
+    def _find(self, filenames: tuple[str, ...], is_needed: bool) -> Path | None:
+        if isinstance(self._files, HubFiles):
+            return self._files.find(filenames, is_needed)
+        return next((p for name in filenames if (p := self._files / name).is_file()), None)
+
+    def _optional_json(self, filename: str) -> dict[str, Any]:
+        path = self.find_file(filename)
+        return {} if path is None else read_json(path)
+
+    def _doubt(self, filename: str) -> str:
+        """The end of a message, if a file that was not found may exist all the same."""
+        if not (isinstance(self._files, HubFiles) and filename in self._files.unconfirmed):
+            return ""
+        return (
+            f" The cache has no {filename} for it, and the hub cannot be asked whether there is "
+            "one; run this once with the network."
+        )
+
+    def _weight_count(self) -> int:
+        shapes = (shape for path in self._weight_files() for shape in read_shapes(path).values())
+        return sum(map(math.prod, shapes))
+
+    def _identity(self) -> list[Any]:
+        """The commit, and the place, size and time of the weights and settings."""
+        paths = [*self._weight_files(), *sorted(self.require("config.json").parent.glob("*.json"))]
+        found = ((path.resolve(), path.stat()) for path in paths if path.exists())
+        commit = self._files.commit if isinstance(self._files, HubFiles) else None
+        return [commit, *((str(path), stat.st_size, stat.st_mtime_ns) for path, stat in found)]
+
     def _weight_files(self) -> list[Path]:
         path = self.require(
-            "model.safetensors",
-            "model.safetensors.index.json",
-            cure="If it has a pytorch_model.bin, load it in transformers and write the model "
-            "and its processor to a folder with save_pretrained().",
+            *_WEIGHT_FILES,
+            cure="Nor has it a pytorch_model.bin. Load it in transformers, merge any PEFT adapter "
+            "into it, and write it and its processor to a folder with save_pretrained().",
         )
         if path.suffix != ".json":
             return [path]
-        shards = sorted(set(_read_json(path).get("weight_map", {}).values()))
-        return [self.require(shard, cure="Download the model again.") for shard in shards]
-
-    def _download(self, filename: str) -> Path | None:
-        try:
-            # Without a network this fails at once, where a download keeps retrying.
-            hub.get_hf_file_metadata(hub.hf_hub_url(self.name, filename))
-            return Path(hub.hf_hub_download(self.name, filename))
-        except errors.GatedRepoError:
-            problem = "is gated. Accept its terms on huggingface.co and run `hf auth login`."
-        except errors.RepositoryNotFoundError:
-            problem = (
-                "is neither a folder nor a model on huggingface.co. Check the spelling; for a "
-                "private model, run `hf auth login`."
-            )
-        except Exception as error:  # The hub's HTTP library, and so its errors, vary by version.
-            if getattr(getattr(error, "response", None), "status_code", None) == 404:
-                return None
-            reason = str(error).strip().partition("\n")[0] or type(error).__name__
-            problem = (
-                f"is not a folder, and its {filename} is not in the cache and could not be "
-                f"downloaded ({reason}). Check the name and the network, or give a folder."
-            )
-        raise InputError(f"model {self.name} {problem}")
+        places = read_json(path).get("weight_map")
+        shards = list(places.values()) if isinstance(places, dict) else []
+        if not (shards and all(isinstance(s, str) and _SHARD_NAME.fullmatch(s) for s in shards)):
+            raise InputError(f"{path} has no weight_map of files in its folder. Get a new copy.")
+        return [self.require(s, cure="Download the model again.") for s in sorted(set(shards))]
 
 
-@contextlib.contextmanager
-def _opened(path: Path) -> Iterator[Any]:
-    try:
-        with safe_open(path, "np") as tensors:
-            yield tensors
-    except (SafetensorError, OSError) as error:
-        raise InputError(
-            f"{path} is cut off or damaged ({error}). Delete {path.resolve()} and download "
-            "it again; in a git clone, run `git lfs pull`."
-        ) from None
-
-
-def _is_hub_name(name: str) -> bool:
-    try:
-        validate_repo_id(name)
-    except errors.HFValidationError:
-        return False
-    return True
-
-
-def _read_json(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes())
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, RecursionError) as error:
         raise InputError(f"{path} cannot be read as JSON ({error}). Get a new copy.") from None
     if not isinstance(content, dict):
         raise InputError(f"{path} does not hold a JSON object. Get a new copy.")

@@ -69,11 +69,9 @@ class LiteModel:
         return lambda phrases, boost: search(phrases, Options(boost=boost).boost)
 
     def _lite_decoder(self) -> LiteDecoder:
-        architecture, checkpoint = self._architecture, self._architecture.checkpoint
-        # The language is an input of the graph.
-        facts = checkpoint._identity(), architecture.task or "transcribe"
-        parts = self.loaded, architecture.vocabulary
-        return LiteDecoder(checkpoint.name, facts, self._options, *parts)
+        architecture = self._architecture
+        name, facts = architecture.checkpoint.name, architecture._identity()
+        return LiteDecoder(name, facts, self._options, self.loaded, architecture.vocabulary)
 
 
 def _obstacle(architecture: Architecture, settings: dict[str, Any]) -> str | None:

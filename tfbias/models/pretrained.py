@@ -35,6 +35,11 @@ class Pretrained(keras.Model):
                     f"model {checkpoint.name} has {name}={value!r}, which is not supported. "
                     f"Use a model with {name}={supported[0]!r}."
                 )
+        if checkpoint.config.get("quantization_config"):
+            raise InputError(
+                f"model {checkpoint.name} is quantized, which is not supported. Use the model "
+                "that it was made from."
+            )
         model = cls(cls._config_type.from_dict(cls._settings(checkpoint)), initializer="zeros")
         model._load(checkpoint)
         return model

@@ -16,11 +16,13 @@ DEFAULT_CTC_MODEL = "facebook/wav2vec2-base-960h"
 
 _ARCHITECTURES: list[Any] = [
     "tfbias.models.wav2vec2.architecture:Wav2Vec2Architecture",
+    "tfbias.models.wav2vec2.architecture:HubertArchitecture",
     "tfbias.models.whisper.architecture:WhisperArchitecture",
 ]
 # What a program may find in its Keras files once it has named `tfbias.Recognizer`.
 KERAS_CLASSES = [
     "tfbias.models.wav2vec2.model:Wav2Vec2",
+    "tfbias.models.wav2vec2.hubert:Hubert",
     "tfbias.models.whisper.model:Whisper",
     "tfbias.models.memory.layer:AssociativeMemory",
     "tfbias.matching.trie:TrieMatcher",

@@ -62,6 +62,7 @@ def propose_edits(
     language: Language,
     tokens: tf.Tensor,
     log_probs: tf.Tensor,
+    added: tuple[int, ...] = (),
 ) -> Edits:
     """For `tokens` `[n]`, n > 0, with the model's `log_probs` `[n]`, and a `boost` `[]` above 0."""
     counts = token_sizes(vocabulary, tokens)
@@ -100,7 +101,7 @@ def propose_edits(
     first = ops.take(token_at, begin - ops.as_int(tf.equal(ops.take(text, begin - 1), SPACE)))
     last = ops.take(token_at, end - 1)
     around = (tf.gather(edges, first), begin), (end, tf.gather(edges, last + 1))
-    encoded = encoder_of(vocabulary.pieces).encode(_in_context(text, variants, *around))
+    encoded = encoder_of(vocabulary.pieces, added).encode(_in_context(text, variants, *around))
     shown, scored, alone = tf.split(encoded, 3)
     is_spelled = ~tf.reduce_any(tf.equal(tf.concat([shown, scored, alone], 1), UNKNOWN), 1)
     position = ops.indices_of(tokens)

@@ -58,19 +58,37 @@ class Draft(NamedTuple):
     gain: tf.Tensor
 
 
+class TokenLayout(NamedTuple):
+    """What a vocabulary's pieces do not tell."""
+
+    end: int = -1  # The token that ends a text; -1 is the last.
+    added: tuple[int, ...] = ()  # The tokens that stand outside the merges.
+
+
+_PLAIN_LAYOUT = TokenLayout()
+
+
 def revise(
-    vocabulary: Vocabulary, context: Context, language: Language, rescore: Rescore, draft: Draft
+    vocabulary: Vocabulary,
+    context: Context,
+    language: Language,
+    rescore: Rescore,
+    draft: Draft,
+    layout: TokenLayout = _PLAIN_LAYOUT,
 ) -> Draft:
     """The `draft`, which has a token, with the edits that the evidence is for.
 
     `rescore` takes the text's tokens `[n]`, the branches and the choices for `likeliest`. The text
-    ends in the vocabulary's last token.
+    has its end token.
     """
     position = tf.range(count_tokens(draft.path.tokens))
     tokens = tf.gather(draft.path.tokens, position)
     log_probs = tf.gather(draft.running - ops.shifted(draft.running, 1), position)
-    edits = propose_edits(vocabulary, context.listing, context.boost, language, tokens, log_probs)
-    edits, scores = _rescored(vocabulary, rescore, ops.joined(tokens, [len(vocabulary) - 1]), edits)
+    edits = propose_edits(
+        vocabulary, context.listing, context.boost, language, tokens, log_probs, layout.added
+    )
+    text = ops.joined(tokens, [layout.end % len(vocabulary)])
+    edits, scores = _rescored(vocabulary, rescore, text, edits)
 
     variants, size = edits.variants, tf.reduce_sum(ops.as_float(context.listing.is_preferred()))
     odds = _alike_each_time(

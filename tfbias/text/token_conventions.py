@@ -49,6 +49,12 @@ def _mapped(token: str, alphabet: dict[str, int]) -> bytes:
         return token.encode()  # Tokens added after training are plain text.
 
 
+def byte_level_token(text: str) -> str:
+    """Spells a text as the convention "byte-level" does."""
+    letters = list(_GPT2_BYTES)
+    return "".join(letters[byte] for byte in text.encode(errors="replace"))
+
+
 def _wordpiece(token: str) -> bytes:
     if token.startswith("##") and token != "##":
         return token[2:].encode()

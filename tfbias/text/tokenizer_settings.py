@@ -28,21 +28,21 @@ class TokenizerSettings:
         is_null = self._tokenizer.get("word_delimiter_token", "") is None
         if self.silent_tokens or (is_null and " " in self._tokens):
             return ""
-        return self._token("word_delimiter_token")
+        return self.token("word_delimiter_token")
 
     @property
     def silent_tokens(self) -> tuple[str, ...]:
         """A delimiter that is replaced by nothing, as in languages written without spaces."""
         if self._tokenizer.get("replace_word_delimiter_char") != "":
             return ()
-        return (self._token("word_delimiter_token") or "|",)
+        return (self.token("word_delimiter_token") or "|",)
 
     def blank(self, usual: int | None) -> int | None:
         """The column of a CTC model's padding, or else the `usual` one."""
         classes = [self._model.get("architectures"), self._tokenizer.get("tokenizer_class")]
         if any(classes) and "CTC" not in str(classes):
             return usual
-        name, trained = self._token("pad_token"), self._model.get("pad_token_id")
+        name, trained = self.token("pad_token"), self._model.get("pad_token_id")
         named = usual if name is None else self._tokens.index(name)
         if type(trained) is not int or not 0 <= trained < len(self._tokens):
             return named
@@ -57,7 +57,7 @@ class TokenizerSettings:
             )
         return named
 
-    def _token(self, key: str) -> str | None:
+    def token(self, key: str) -> str | None:
         """transformers saves its defaults even for a vocabulary that lacks them."""
         value = self._tokenizer.get(key)
         token = value.get("content", value) if isinstance(value, dict) else value

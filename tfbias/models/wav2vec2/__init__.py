@@ -1,4 +1,4 @@
-"""wav2vec 2.0 with a CTC head."""
+"""wav2vec 2.0 with a CTC head, and its kin HuBERT and MMS."""
 
 from tfbias.moved import old_attributes
 

@@ -7,8 +7,8 @@ import tensorflow as tf
 from tfbias.models.layers import MASKED_SCORE, Block, Config, Linear, Norm, gelu, length_mask
 from tfbias.runtime.convolution import convolve
 
-# The convolutions' norms ignore `layer_norm_eps`.
-_CONV_NORM_EPSILON = 1e-5
+# The norms of convolutions and adapters ignore `layer_norm_eps`.
+_FIXED_NORM_EPSILON = 1e-5
 
 
 @dataclasses.dataclass(frozen=True)
@@ -30,6 +30,8 @@ class Wav2Vec2Config(Config):
     do_stable_layer_norm: bool = False
     layer_norm_eps: float = 1e-5
     do_normalize: bool = True
+    feat_proj_layer_norm: bool = True
+    adapter_attn_dim: int | None = None
 
 
 class FeatureConv(Block):
@@ -45,7 +47,7 @@ class FeatureConv(Block):
         )
         self.norm_over_time = config.feat_extract_norm == "group"
         has_norm = index == 0 or not self.norm_over_time
-        self.layer_norm = Norm(outputs, _CONV_NORM_EPSILON) if has_norm else None
+        self.layer_norm = Norm(outputs, _FIXED_NORM_EPSILON) if has_norm else None
 
     def call(self, x: tf.Tensor, lengths: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
         x = convolve(x, self.weight, self.stride, self.bias)
@@ -76,6 +78,19 @@ class PositionalConv(Block):
         return gelu(x + self.bias)
 
 
+class Adapter(Block):
+    """What a language adds to a block of MMS (Pratap et al. 2023): `[rows, hidden]` to the same."""
+
+    def __init__(self, hidden: int, bottleneck: int, initializer: str) -> None:
+        super().__init__()
+        self.norm = Norm(hidden, _FIXED_NORM_EPSILON)
+        self.linear_1 = Linear(hidden, bottleneck, initializer)
+        self.linear_2 = Linear(bottleneck, hidden, initializer)
+
+    def call(self, x: tf.Tensor) -> tf.Tensor:
+        return self.linear_2(tf.nn.relu(self.linear_1(self.norm(x))))
+
+
 class TransformerBlock(Block):
     """`[batch * frames, hidden]` to the same. `key_bias` `[batch, 1, 1, frames]` hides padding."""
 
@@ -92,11 +107,14 @@ class TransformerBlock(Block):
         self.intermediate_dense = Linear(hidden, config.intermediate_size, initializer)
         self.output_dense = Linear(config.intermediate_size, hidden, initializer)
         self.final_layer_norm = Norm(hidden, config.layer_norm_eps)
+        bottleneck = config.adapter_attn_dim if self.norm_first else None
+        self.adapter_layer = Adapter(hidden, bottleneck, initializer) if bottleneck else None
 
     def call(self, x: tf.Tensor, key_bias: tf.Tensor) -> tf.Tensor:
         if self.norm_first:
             x += self._attend(self.layer_norm(x), key_bias)
-            return x + self._feed_forward(self.final_layer_norm(x))
+            x += self._feed_forward(self.final_layer_norm(x))
+            return x if self.adapter_layer is None else x + self.adapter_layer(x)
         x = self.layer_norm(x + self._attend(x, key_bias))
         return self.final_layer_norm(x + self._feed_forward(x))
 
@@ -122,7 +140,8 @@ class Encoder(Block):
         super().__init__()
         self.channels, self.hidden_size = config.conv_dim[-1], config.hidden_size
         self.norm_first = config.do_stable_layer_norm
-        self.feature_norm = Norm(self.channels, config.layer_norm_eps)
+        has_norm = config.feat_proj_layer_norm
+        self.feature_norm = Norm(self.channels, config.layer_norm_eps) if has_norm else None
         self.projection = Linear(self.channels, self.hidden_size, initializer)
         self.pos_conv_embed = PositionalConv(config, initializer)
         self.layer_norm = Norm(self.hidden_size, config.layer_norm_eps)
@@ -135,7 +154,8 @@ class Encoder(Block):
         key_bias = tf.reshape((1.0 - mask) * MASKED_SCORE, [-1, 1, 1, tf.shape(mask)[1]])
         by_utterance = [-1, tf.shape(features)[1], self.hidden_size]
 
-        x = self.projection(self.feature_norm(tf.reshape(features, [-1, self.channels])))
+        x = tf.reshape(features, [-1, self.channels])
+        x = self.projection(x if self.feature_norm is None else self.feature_norm(x))
         x = tf.reshape(x, by_utterance) * mask
         x = tf.reshape(x + self.pos_conv_embed(x), [-1, self.hidden_size])
         if not self.norm_first:

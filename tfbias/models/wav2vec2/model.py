@@ -19,13 +19,13 @@ from tfbias.models.wav2vec2.layers import Encoder, FeatureConv, Wav2Vec2Config
 from tfbias.runtime import weights
 
 _WAVEFORM_EPSILON = 1e-7
-_POSITIONAL = "wav2vec2.encoder.pos_conv_embed.conv"
+_POSITIONAL = ".encoder.pos_conv_embed.conv."
 # The names under which two generations of PyTorch store a weight-normalised kernel.
 _KERNEL_PARTS = {
-    f"{_POSITIONAL}.weight_g": "length",
-    f"{_POSITIONAL}.weight_v": "direction",
-    f"{_POSITIONAL}.parametrizations.weight.original0": "length",
-    f"{_POSITIONAL}.parametrizations.weight.original1": "direction",
+    "weight_g": "length",
+    "weight_v": "direction",
+    "parametrizations.weight.original0": "length",
+    "parametrizations.weight.original1": "direction",
 }
 
 
@@ -45,7 +45,6 @@ class Wav2Vec2(Pretrained, FrameModel):
         "feat_extract_activation": ("gelu",),
         "feat_extract_norm": ("group", "layer"),
         "add_adapter": (False,),
-        "adapter_attn_dim": (None,),
     }
     rounds_own_weights = True
     _renames: ClassVar = [
@@ -155,15 +154,17 @@ class Wav2Vec2(Pretrained, FrameModel):
     @staticmethod
     def _settings(checkpoint: Checkpoint) -> dict[str, Any]:
         do_normalize = checkpoint.preprocessor_config().get("do_normalize", True)
-        return {**checkpoint.config, "do_normalize": do_normalize}
+        return {**checkpoint.config, "do_normalize": do_normalize, "feat_proj_layer_norm": True}
 
     def _stored_weights(self, checkpoint: Checkpoint) -> Iterator[tuple[str, np.ndarray]]:
         parts = {}
         for name, value in checkpoint.weights():
-            if name not in _KERNEL_PARTS:
+            prefix, _, part = name.partition(_POSITIONAL)
+            if part not in _KERNEL_PARTS:
                 yield name, value
-            else:
-                parts[_KERNEL_PARTS[name]] = value
-        if len(parts) == 2:
-            norm = np.sqrt(np.square(parts["direction"]).sum((0, 1), np.float64)).astype(np.float32)
-            yield f"{_POSITIONAL}.weight", parts["direction"] * (parts["length"] / norm)
+                continue
+            parts[_KERNEL_PARTS[part]] = value
+            if len(parts) == 2:
+                norm = np.sqrt(np.square(parts["direction"]).sum((0, 1), np.float64))
+                scale = parts["length"] / norm.astype(np.float32)
+                yield f"{prefix}{_POSITIONAL}weight", parts["direction"] * scale

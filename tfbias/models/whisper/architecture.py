@@ -21,6 +21,10 @@ class WhisperArchitecture(Architecture):
     def vocabulary(self) -> Vocabulary:
         return self.tokens.vocabulary
 
+    def _identity(self) -> list[Any]:
+        tokens = self.tokens  # Which of its languages is spoken is an input of the graph.
+        return [*super()._identity(), tokens.languages, tokens.settings, tokens.added]
+
     def load(self) -> Any:
         from tfbias.models.whisper.model import Whisper
 

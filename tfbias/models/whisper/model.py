@@ -1,5 +1,7 @@
 """Whisper (Radford et al. 2022), from Hugging Face checkpoints."""
 
+import zlib
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import keras
@@ -9,6 +11,8 @@ import tensorflow as tf
 from tfbias.audio.log_mel import log_mel
 from tfbias.audio.reading import FRAME_SAMPLES, SAMPLE_RATE
 from tfbias.decoders.compiled_phrases import Searcher
+from tfbias.errors import InputError
+from tfbias.models.checkpoint import Checkpoint
 from tfbias.models.pretrained import Pretrained
 from tfbias.models.speech_model import SpeechModel
 from tfbias.models.whisper.layers import Decoder, Encoded, Encoder, WhisperConfig
@@ -23,6 +27,7 @@ _LAST_FRAMES = 8
 _GOLDEN = (5**0.5 - 1) / 2
 # The convolutions feel an edge for so many frames.
 _EDGE_FRAMES = 4
+_TIED = ("model.decoder.embed_tokens.weight", "proj_out.weight")
 
 
 @keras.saving.register_keras_serializable(package="tfbias")
@@ -101,6 +106,20 @@ class Whisper(Pretrained, SpeechModel):
         """`[2 * frames, bands]` of `[samples]`, cut off or filled up with silence."""
         waveform, samples = tf.convert_to_tensor(waveform), frames * self.frame_samples
         return log_mel(ops.padded(waveform[:samples], samples), self.config.num_mel_bins)
+
+    def _stored_weights(self, checkpoint: Checkpoint) -> Iterator[tuple[str, np.ndarray]]:
+        """A file may hold the table of tokens under either of its names, or under both."""
+        checksums = set()
+        for name, value in checkpoint.weights():
+            if name in _TIED:
+                name = _TIED[0]
+                checksums.add(zlib.crc32(value.data))
+            yield name, value
+        if len(checksums) > 1:
+            raise InputError(
+                f"model {checkpoint.name} has a {_TIED[1]} that differs from {_TIED[0]}, which "
+                "is not supported. Use a model that was trained with the two tied."
+            )
 
     def transcribe(self, decoder: Any, waveform: Any, phrases: Any, progress: bool) -> Result:
         return decoder.decode(waveform, phrases, progress)

@@ -15,7 +15,7 @@ from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops
 from tfbias.search.edits import count_tokens
 from tfbias.search.pruning import Context
-from tfbias.search.revision import Branches, Draft, Rescored, revise
+from tfbias.search.revision import Branches, Draft, Rescored, TokenLayout, revise
 from tfbias.text.sounds import JAPANESE_KUN, JAPANESE_ON, MANDARIN
 
 # The logits of so many tokens are in memory at once.
@@ -36,11 +36,13 @@ class SecondPass:
         """Kanji have two kinds of reading, so Japanese is revised once with each."""
         has_list = tf.reduce_any(context.listing.is_preferred()) & (context.boost > 0)
         is_japanese = self._writes("ja")
+        tokens, layout = self.tokens, TokenLayout(self.tokens.end, self.tokens.added)
         last = tf.where(is_japanese, JAPANESE_KUN, MANDARIN)
 
         def advance(at: tuple[Any, Draft]) -> tuple[Any, Draft]:
             language = Language(~self._writes(UNINFLECTED), self._writes("zh yue"), at[0])
-            return at[0] + 1, revise(self.tokens.vocabulary, context, language, self.rescore, at[1])
+            revised = revise(tokens.vocabulary, context, language, self.rescore, at[1], layout)
+            return at[0] + 1, revised
 
         is_needed = has_list & (draft.path.tokens[0] >= 0)
         start = tf.where(is_japanese, JAPANESE_ON, MANDARIN), draft
@@ -103,7 +105,7 @@ class SecondPass:
 
     def _log_probs(self, hidden: tf.Tensor, targets: tf.Tensor, choices: np.ndarray) -> Any:
         """After `hidden` `[n, width]`: of `targets` `[n]`, of the best choice, and which."""
-        only_text = penalties(np.arange(self.model.config.vocab_size) > self.tokens.end)
+        only_text = penalties(~self.tokens.is_written(np.arange(self.model.config.vocab_size)))
         count = tf.size(targets)
         wanted = tf.expand_dims(targets, 1)
         wanted = tf.concat([wanted, tf.zeros_like(wanted) + choices], 1)

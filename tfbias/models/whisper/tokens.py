@@ -1,17 +1,15 @@
 """A Whisper model's vocabulary and control tokens. Nothing here needs TensorFlow."""
 
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from tfbias.errors import InputError
-from tfbias.models.checkpoint import Checkpoint
-from tfbias.options import TASKS
-from tfbias.text.vocabulary import Vocabulary
-from tfbias.text.vocabulary_files import read_token_table
+import numpy as np
 
-_FEWEST_MULTILINGUAL_TOKENS = 51865
+from tfbias.models.checkpoint import Checkpoint
+from tfbias.models.whisper.prompt import Generation, prompt_of
+from tfbias.models.whisper.token_names import END, TokenNames
+from tfbias.text.vocabulary import Vocabulary
 
 
 @dataclass(frozen=True)
@@ -19,7 +17,7 @@ class WhisperTokens:
     """What a search must know besides the weights.
 
     Attributes:
-        texts: The tokens of text, and last the one that ends it.
+        texts: The tokens up to the last that the model may write, in byte-level spelling.
         start: Opens every prompt.
         languages: The choices for the next token. An English-only model has none.
         settings: The rest of the prompt.
@@ -30,6 +28,8 @@ class WhisperTokens:
         language: The one of `languages` that is spoken, or -1 to have it detected.
         codes: Those of `languages`, such as "de".
         writes_english: Whether the text is English, whatever is spoken.
+        late: The tokens after `end` that the model may write. Whisper's own vocabulary has none.
+        added: The tokens that stand outside the merges.
     """
 
     texts: tuple[str, ...]
@@ -43,10 +43,16 @@ class WhisperTokens:
     language: int = -1
     codes: tuple[str, ...] = ()
     writes_english: bool = False
+    late: tuple[int, ...] = ()
+    added: tuple[int, ...] = ()
 
-    @property
+    @cached_property
     def end(self) -> int:
-        return len(self.texts) - 1
+        return self.texts.index(END) if self.late else len(self.texts) - 1
+
+    def is_written(self, tokens: np.ndarray) -> np.ndarray:
+        """Which `tokens` `[n]` are text or its end."""
+        return (tokens <= self.end) | np.isin(tokens, self.late)
 
     @property
     def previous(self) -> int:
@@ -63,68 +69,26 @@ class WhisperTokens:
         cls, checkpoint: Checkpoint, language: str | None = None, task: str | None = None
     ) -> "WhisperTokens":
         """Reads only small files, so a bad argument is refused before the weights download."""
-        if task not in (None, *TASKS):
-            raise InputError(f"task is {task!r}; give {' or '.join(map(repr, TASKS))}")
-        checkpoint.find_file("added_tokens.json")  # It is read with the vocabulary.
-        path = checkpoint.vocabulary_path()
-        tokens = tuple(read_token_table(path, None).tokens)
-        config = {**checkpoint.config, **checkpoint.generation_config()}
-        width = config.get("vocab_size", len(tokens))
-
-        def find(name: str) -> int:
-            if f"<|{name}|>" not in tokens[:width]:
-                raise InputError(
-                    f"model {checkpoint.name} scores {width} tokens, and {path.name} has no "
-                    f"<|{name}|> among them. Use the vocabulary that it was trained with."
-                )
-            return tokens.index(f"<|{name}|>")
-
-        end, start, plain = find("endoftext"), find("startoftranscript"), find("notimestamps")
-        for token in tokens[end:width]:
-            if not re.fullmatch(r"<\|.+\|>", token):
-                raise InputError(
-                    f"model {checkpoint.name} has the added token {token!r}, which is not "
-                    "supported. Use a model with Whisper's own vocabulary."
-                )
-
-        codes = {tokens[index][2:-2]: index for index in range(start + 1, find("translate"))}
-        if config.get("is_multilingual", width >= _FEWEST_MULTILINGUAL_TOKENS):
-            languages, spoken = tuple(codes.values()), _language(checkpoint, codes, language)
-            settings: tuple[int, ...] = (find(task or "transcribe"), plain)
-        else:
-            _language(checkpoint, {"en": start}, language)
-            if task == "translate":
-                raise InputError(
-                    f"task is 'translate', but model {checkpoint.name} knows only English; use "
-                    "a multilingual one, such as openai/whisper-base"
-                )
-            languages, spoken, settings = (), -1, (plain,)
+        names, generation = TokenNames.from_checkpoint(checkpoint), Generation.of(checkpoint)
+        prompt = prompt_of(names, generation, language, task)
+        controls = {*prompt.languages.values(), *prompt.settings}
+        late = tuple(token for token in names.late if token not in controls)
+        texts = names.spelled[: max((names.end, *late)) + 1]
         return cls(
-            texts=tokens[: end + 1],
-            start=start,
-            languages=languages,
-            settings=settings,
-            no_speech=plain - 1,  # Its name varies.
-            suppressed=tuple(config.get("suppress_tokens") or ()),
-            suppressed_first=tuple(config.get("begin_suppress_tokens") or ()),
-            alignment_heads=_alignment_heads(config),
-            language=spoken,
-            codes=tuple(codes) if languages else (),
-            writes_english=task == "translate" or not languages,
+            texts=texts,
+            start=names.start,
+            languages=tuple(prompt.languages.values()),
+            settings=prompt.settings,
+            no_speech=names.no_timestamps - 1,  # Its name varies.
+            suppressed=generation.tokens("suppress_tokens"),
+            suppressed_first=generation.tokens("begin_suppress_tokens"),
+            alignment_heads=_alignment_heads({**checkpoint.config, **generation.settings}),
+            language=prompt.language,
+            codes=tuple(prompt.languages),
+            writes_english=prompt.writes_english,
+            late=late,
+            added=tuple(token for token in names.added if token < len(texts)),
         )
-
-
-def _language(checkpoint: Checkpoint, codes: dict[str, int], language: Any) -> int:
-    if language is None:
-        return -1
-    # Whisper has no tokens for regions, as in pt-BR.
-    code = re.split("[-_]", language.lower())[0] if isinstance(language, str) else None
-    if code not in codes:
-        raise InputError(
-            f"language is {language!r}, which model {checkpoint.name} does not know; leave it "
-            f"out to have it detected, or give one of these codes: {', '.join(sorted(codes))}"
-        )
-    return codes[code]
 
 
 def _alignment_heads(config: dict[str, Any]) -> tuple[tuple[int, int], ...]:

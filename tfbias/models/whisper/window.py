@@ -149,7 +149,7 @@ class WindowSearch:
         """The best ways to go on from the tokens `given` `[G]`. Their `cache` is the queries."""
         decoder, tokens, size = self.model.decoder, self.tokens, self.beam.size
         ids = np.arange(self.model.config.vocab_size)
-        never = penalties(np.isin(ids, tokens.suppressed) | (ids > tokens.end))
+        never = penalties(np.isin(ids, tokens.suppressed) | ~tokens.is_written(ids))
         never_first = penalties(np.isin(ids, tokens.suppressed_first))
         only_itself = MASKED_SCORE * (1 - np.eye(size, dtype=np.float32))
 
