@@ -102,6 +102,15 @@ def test_prompts_that_transformers_has_no_rule_for(tmp_path, generation, config,
     assert prompt_of(write(tmp_path, generation, config), **options) == prompt
 
 
+def test_english_that_is_left_over_from_openai_gives_a_warning(tmp_path, recwarn):
+    stale = forcing(EN, TRANSCRIBE, PLAIN)
+    assert prompt_of(write(tmp_path, {}, stale), language="de")[0] == DE
+    assert prompt_of(write(tmp_path, forcing(EN, TRANSCRIBE), stale))[0] == EN
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="writes English.*give the language"):
+        assert prompt_of(write(tmp_path, {}, stale))[0] == EN
+
+
 @pytest.mark.parametrize(
     "generation",
     [

@@ -63,7 +63,7 @@ def test_each_line_is_transcribed_with_its_own_list_or_set_aside(tmp_path, capsy
     assert done[3]["text"] == "as said" and done[3]["pred_text"].endswith("meeting to friday")
     assert done[6]["pred_text"].startswith("please") and "friday" not in done[6]["pred_text"]
     assert failed.keys() == {2, 4, 5}
-    for line, cause in {2: "is not WAV", 4: "no such audio file", 5: "offset is 60"}.items():
+    for line, cause in {2: "is not audio", 4: "no such audio file", 5: "offset is 60"}.items():
         assert cause in failed[line]["error"]
 
     (shard,) = out.glob("failed-*")
@@ -84,7 +84,7 @@ def test_recordings_come_from_another_store(tmp_path):
     assert (batch._read(clip[0]) == batch.read_audio(CLIP)).all()
     with pytest.raises(InputError, match=r"^bucket://.*a cannot be read"):
         batch._read(missing[0])
-    with pytest.raises(InputError, match=r"^bucket://.*names.txt is not WAV"):
+    with pytest.raises(InputError, match=r"^bucket://.*names.txt is not audio"):
         batch._read(text[0])
 
 

@@ -102,6 +102,8 @@ def test_ordinary_lists_stay_as_typed(read, text):
     [
         ("Toy Story 2\nShrek 2\nIron Man 2\nCars 3", "Ann :2"),
         ("Windows 11\niPhone 11\nApollo 11\nPixel 8", "format: funasr"),
+        ("Ann 2.5\nBo 1.5", "Ann :2"),
+        ("Lipitor 10\nLipitor 20\nCrestor 10\nZocor 40", "format: funasr"),
         ("Ann, 2\nBo, 3", "Ann :2"),
         ("Windows 10\nAndroid 10", "format: funasr"),
         ("Route 66\nApollo 13\nMatchbox 20\nChannel 4", "format: funasr"),
@@ -222,6 +224,7 @@ def test_googles_classes(read):
     [
         ('["Ann"\n"Bob"]', "line 2: not valid JSON"),
         ('["Ann",\n"Bo', "line 2: not valid JSON"),
+        ('{"Ke$ha": ["kesha"]}', "is JSON with no list"),
         ('{"model": "base"}', "is JSON with no list"),
         ('["Ann", 3]', r"\[1\]: 3 is no phrase"),
         ('[{"id": "Ann"}]', r"\[0\]: .* is no phrase"),

@@ -41,6 +41,7 @@ def workbook(*sheets, hidden=()):
     [
         [HEADER, *ROWS],
         ROWS,
+        [HEADER, ROWS[0], [], HEADER, *ROWS[1:]],
         [["Guests of the day"], [], HEADER, ROWS[0], [], *ROWS[1:], [], ["Total", 3.5]],
         [["Guests"], ["May"], HEADER, *ROWS, ["Yhteensä", ("=SUM(B4:B6)", 3.5)], ["Count:", 3]],
         [["Guests"], [], *ROWS, ["Grand total", 3]],

@@ -4,6 +4,7 @@ The precedence is that of `WhisperGenerationMixin._retrieve_init_tokens` in tran
 """
 
 import re
+import warnings
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -44,11 +45,16 @@ class Generation:
             raise self.fault(name, "Make it a list of token ids.")
         return tuple(tokens)
 
+    @property
+    def forces_by_config(self) -> bool:
+        is_old = self.settings is self.checkpoint.config
+        return is_old or self.settings.get("forced_decoder_ids") is None
+
     def forced(self, width: int) -> list[int | None]:
         """The tokens from position 1 on. None leaves one to the model."""
         name = "forced_decoder_ids"
-        has_own = self.settings.get(name) is not None
-        source = self if has_own else Generation(self.checkpoint, self.checkpoint.config)
+        config = Generation(self.checkpoint, self.checkpoint.config)
+        source = config if self.forces_by_config else self
         if not (pairs := source.settings.get(name)):
             return []
         try:
@@ -81,7 +87,14 @@ def prompt_of(names: TokenNames, generation: Generation, language: Any, task: An
         return _forced_prompt(names, codes, forced)._replace(writes_english=True)
 
     if all(told is None for told in (language, task, *map(settings.get, ("language", "task")))):
-        return _forced_prompt(names, codes, generation.forced(len(names.spelled)) or [None])
+        forced = generation.forced(len(names.spelled)) or [None]
+        if generation.forces_by_config and "en" in codes and forced[0] == codes["en"]:
+            warnings.warn(
+                f"model {model} writes English, because its config.json forces that. Fine-tunes "
+                "keep this from OpenAI's model whatever their language; give the language",
+                stacklevel=2,
+            )
+        return _forced_prompt(names, codes, forced)
     task = task or settings.get("task") or "transcribe"
     if task not in TASKS:
         raise generation.fault("task", f"Give the task {' or '.join(TASKS)}.")

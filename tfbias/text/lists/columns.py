@@ -112,8 +112,8 @@ class Columns:
         if phrase is None and guesses and not person["given"]:
             phrase = _only_candidate(header)
         # Outlook has a column "Keywords".
-        is_whole_name = person["given"] and person["family"]
-        if is_whole_name and phrase is not None and names[phrase] not in _OWN_NAMES:
+        is_export = person["given"] and person["family"] and len(header) >= _COLUMNS_OF_AN_EXPORT
+        if is_export and phrase is not None and names[phrase] not in _OWN_NAMES:
             phrase = first(FULL_NAMES)
         is_name = phrase is not None and names[phrase] in FULL_NAMES
         has_parts = len(header) > 1 and (person["given"] or (is_name and person["family"]))
@@ -167,7 +167,8 @@ class Columns:
     def rival(self) -> str | None:
         """Says so if the header has another column that could hold the phrases."""
         taken = [cell for column, cell in enumerate(self.header) if column in self.used]
-        others = [c for c in self.header if c not in taken and column_name(c) in PHRASE_NAMES]
+        wanted = (*PHRASE_NAMES, *_PERSON_NAMES["given"])
+        others = [cell for cell in self.header if cell not in taken and column_name(cell) in wanted]
         is_settled = any(column_name(cell) in _OWN_NAMES for cell in taken)
         if not others or is_settled or len(self.header) >= _COLUMNS_OF_AN_EXPORT:
             return None

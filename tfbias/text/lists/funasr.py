@@ -33,8 +33,9 @@ def has_weights(lines: Sequence[tuple[Place, str]], source: Source, cure: str) -
     )
     weighted = [(place, match) for place, match in matches if match]
     count = len(weighted)
-    is_series = len({m[1] for _, m in weighted}) <= 0.7 * len({m[0] for _, m in weighted})
-    if count <= len(lines) / 2 or is_series:
+    # Below 1 in a series: Apollo 11, Apollo 13.
+    variety = len({m[1] for _, m in weighted}) / max(1, len({m.groups() for _, m in weighted}))
+    if count <= len(lines) / 2 or variety <= 0.7:
         return False
     numbers = Counter(float(match[2]) for _, match in weighted)
     has_han = any(_HAN.search(match[1]) for _, match in weighted)
@@ -46,10 +47,11 @@ def has_weights(lines: Sequence[tuple[Place, str]], source: Source, cure: str) -
         len(numbers) <= count / 4 and count >= 8,
     )
     is_in_range = USUAL_WEIGHT / 2 <= statistics.median(numbers.elements()) <= 100
-    is_funasr = count == len(lines) and is_in_range and any(signs)
+    is_funasr = count == len(lines) and variety == 1 and is_in_range and any(signs)
     is_sure = is_funasr and (usual_share == 1 or (has_han and are_round))
     may_be = is_funasr or usual_share or len(numbers) < count or (count > 1 and has_han)
-    if not is_sure and (may_be or (count > 1 and are_round and is_in_range)):
+    are_like_ours = all(re.fullmatch(r"[0-4]\.[05]", match[2]) for _, match in weighted)
+    if not is_sure and (may_be or (count > 1 and (are_like_ours or (are_round and is_in_range)))):
         place, match = weighted[0]
         reading = "FunASR's weight" if is_funasr else "part of the phrase"
         source.doubt(place, f"the number in {excerpt(match[0])} is read as {reading}; {cure}")

@@ -99,8 +99,8 @@ def _lists(value: Any, place: str) -> Iterator[tuple[str, Any, dict[str, Any]]]:
         if not place and _is_weight_table(value):
             yield place, value, {}
             return
-        # Groups under names of the user's own: {"people": [...], "places": [...]}.
-        is_grouped = not place and all(map(_is_text_array, value.values()))
+        # Further groups may have any name: {"names": [...], "places": [...]}.
+        is_grouped = not place and _holds_lists(value) and all(map(_is_text_array, value.values()))
         for key, item in value.items():
             inner = f"{place}.{key}".lstrip(".")
             is_list = isinstance(item, list) or (isinstance(item, dict) and _is_weight_table(item))

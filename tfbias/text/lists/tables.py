@@ -58,8 +58,8 @@ def table_entries(
 
 def header_rank(columns: Columns, are_filled_above: Sequence[bool]) -> tuple[int, ...]:
     """A title such as "Phrases" names fewer columns than the header, or stands apart above it."""
-    is_under_title = any(are_filled_above) and is_title(are_filled_above)
-    return columns.role_count, len(columns.header), is_under_title
+    is_under_title = sum(are_filled_above) == 1 and not are_filled_above[-1]
+    return columns.role_count, len(columns.header), is_under_title and columns.is_unlike_a_phrase
 
 
 def announce(columns: Columns, place: Place, source: Source) -> None:
