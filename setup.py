@@ -32,6 +32,7 @@ setup(
         "ml-dtypes",
         "numpy",
         "openpyxl>=3.1",
+        "pdfminer.six>=20251230",
         "pypdf[crypto]>=7",
         "regex",
         "rjieba",

@@ -16,6 +16,7 @@ from pptx.chart.data import CategoryChartData
 from pptx.enum.chart import XL_CHART_TYPE
 from pypdf.generic import NameObject, StreamObject
 from reportlab.pdfgen.canvas import Canvas
+from reportlab.platypus import Paragraph, SimpleDocTemplate, Table
 
 from tfbias.documents import pdf
 from tfbias.documents.reading import read_document
@@ -122,6 +123,23 @@ def test_a_pdf_has_its_broken_lines_and_words_joined(saved, find):
         *names,
         "metformin",
     }
+
+
+def test_a_pdfs_cells_and_footnote_marks_stay_apart(saved):
+    rows = [["Priya Raghunathan", "Zalando", "Berlin"], ["Marisol Vega", "Klarna", "Oslo"]]
+    data, noted = io.BytesIO(), Paragraph("Take Keytruda<super>12</super> today.")
+    SimpleDocTemplate(data).build([Table(rows), noted])
+    lines = lines_of(saved("a.pdf", data.getvalue()))
+    assert {" ".join(line.split()) for line in lines} == {
+        *rows[0],
+        *rows[1],
+        "Take Keytruda today.",
+    }
+
+
+def test_html_elements_that_a_style_sheet_sets_apart(saved):
+    page = "<p><a>Ozempic</a><a><b>Wegovy</b></a><p><span>Mc</span><span>Kinsey</span>"
+    assert lines_of(saved("a.html", page)) == ["Ozempic", "Wegovy", "McKinsey"]
 
 
 def test_a_pdf_that_opens_without_a_password_is_read(saved):

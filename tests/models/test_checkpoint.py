@@ -276,3 +276,14 @@ def test_the_word_delimiter_is_fetched_and_an_offline_cache_does_without_it(hub,
         hub.down = is_down
         checkpoint = Checkpoint("test/model")
         assert b"".join(Architecture(checkpoint, None, None).vocabulary().pieces) == text
+
+
+def test_a_trainers_folders_name_each_other(tmp_path):
+    inner = tmp_path / "checkpoint-500"
+    inner.mkdir()
+    (inner / "config.json").write_text("{}")
+    (tmp_path / "tokenizer.json").write_text("{}")
+    with pytest.raises(InputError, match=r"such as .*checkpoint-500"):
+        Checkpoint(tmp_path)
+    with pytest.raises(InputError, match=r"Copy tokenizer\.json"):
+        Checkpoint(inner).vocabulary_path()

@@ -19,10 +19,10 @@ _MISREAD_UTF8 = regex.compile(
 )
 _COLOUR_CODE = regex.compile(r"\x1b\[[\d;]*m")
 _CHUNK = regex.compile(rf"(?V1)[\S--[{UNSPACED},;<，。、；]]+")
-# Web and mail addresses, paths, file names, identifiers, and words that are damaged for good.
+# Web and mail addresses, paths, file names, identifiers, words that are damaged for good, "Nooo".
 _NOT_SPEECH = regex.compile(
     r"://|@|www\.|\w\\\w|^\W?/\w|[^\W_]_[^\W_]|\w\(\)|\ufffd|\p{Ll}[\p{Ll}\d]\.\p{Ll}{3}"
-    r"|^\W*+[\p{Ll}\d-]++\.\p{Ll}|Ã[¡-¿Ÿ]"
+    r"|^\W*+[\p{Ll}\d-]++\.\p{Ll}|Ã[¡-¿Ÿ]|([aeiou])\1\1"
 )
 
 

@@ -22,6 +22,8 @@ _ENGLISH_LEAD = 150
 _MIN_COMMON_SHARE = 0.3
 _MIN_PROSE_WORDS = 30
 _WORD = regex.compile(r"[\p{L}\p{M}]+")
+# Those of "Andrew Ng" and "Li Na" are the commonest words of other languages.
+_SHORT_SURNAME = regex.compile(r"\b\p{Lu}\p{Ll}++ \p{Lu}\p{Ll}\b")
 _SENTENCE = regex.compile(r"(?:\b\p{L}[\p{L}\p{M}]*+ ){5,30}+")
 
 
@@ -49,9 +51,8 @@ def detect_language(text: str, path: FilePath) -> str | None:
     # One such character holds as much as three or four letters.
     if han + kana + hangul > letters / 4:
         return "ko" if hangul > han else "ja" if kana > han / 20 else "zh"
-    counts = Counter(
-        w for w in _WORD.findall(sample.casefold()) if len(w) > 1 and w not in PARTICLES
-    )
+    words = _WORD.findall(_SHORT_SURNAME.sub("", sample).casefold())
+    counts = Counter(word for word in words if len(word) > 1 and word not in PARTICLES)
     votes = {
         code: sum(common[word] * counts[word] for word in counts.keys() & common)
         for code, common in _common_words().items()

@@ -17,7 +17,8 @@ _PRESCAN_BYTES = 8192
 _FRONT_MATTER = re.compile(r"\A(---|\+\+\+)\n([\w-]+ ?[:=].*?\n)(?:\1|\.\.\.)\n", re.DOTALL)
 _FRONT_MATTER_KEY = re.compile(r"^[ \t]*[\w-]+ ?[:=]", re.MULTILINE)
 
-_INLINE_CODE = {"code", "kbd", "samp", "math"}
+_ENDS_WORD = re.compile(r"\w{3}$")
+_INLINE_CODE = {"code", "kbd", "samp", "math", "sup"}
 _UNREAD = {"script", "style", "template", "noscript", "nav", *_INLINE_CODE}
 _RUBY_NOTES = {"rt", "rp"}
 _STRUCK_OUT = {"del", "s", "strike"}
@@ -69,6 +70,7 @@ class _HtmlReader(HTMLParser):
         self._skipped_depth = 0
         self._in_ruby_note = False
         self._keeps_lines = False
+        self._has_closed = self._is_between_siblings = False
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
         if self._skipped_depth:
@@ -79,6 +81,7 @@ class _HtmlReader(HTMLParser):
             self._skipped_tag, self._skipped_depth = tag, 1
         self._in_ruby_note = tag in _RUBY_NOTES
         self._keeps_lines |= tag == "pre"
+        self._is_between_siblings = self._has_closed
         self._mark_edge(tag)
 
     def handle_endtag(self, tag: str) -> None:
@@ -87,9 +90,18 @@ class _HtmlReader(HTMLParser):
             return
         self._in_ruby_note = False
         self._keeps_lines &= tag != "pre"
+        self._has_closed = tag in ("a", "span")
         self._mark_edge(tag)
 
     def handle_data(self, data: str) -> None:
+        # A style sheet sets such elements apart: <a>Ozempic</a><a>Wegovy</a>.
+        if (
+            self._is_between_siblings
+            and data[:1].isupper()
+            and _ENDS_WORD.search("".join(self.pieces[-1:])[-3:])
+        ):
+            self.pieces.append("\n")
+        self._has_closed = self._is_between_siblings = False
         if not self._skipped_depth and not self._in_ruby_note:
             self.pieces.append(data if self._keeps_lines else re.sub(r"\s+", " ", data))
 

@@ -67,14 +67,16 @@ def _trimmed(run: list[_Word], lexicon: Lexicon) -> list[_Word]:
     start, end = 0, len(run)
     while start < end and (not run[start].role or _is_function_word(run[start], lexicon)):
         start += 1
-    while start < end and (
-        not run[end - 1].role or run[end - 1].text in MONTHS or run[end - 1].text.endswith(".")
-    ):
+    while start < end and (not run[end - 1].role or _is_initial_or_month(run[end - 1])):
         end -= 1
     if start == end:
         return []
     last = run[end - 1]
     return [*run[start : end - 1], _Word(_without_ordinary_tail(last.text, lexicon), last.role)]
+
+
+def _is_initial_or_month(word: _Word) -> bool:
+    return word.text.endswith(".") or (word.text in MONTHS and word.role is Role.NEIGHBOUR)
 
 
 def _is_function_word(word: _Word, lexicon: Lexicon) -> bool:

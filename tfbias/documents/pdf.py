@@ -11,6 +11,7 @@ import pypdf
 from pypdf.errors import FileNotDecryptedError, LimitReachedError
 from pypdf.generic import NullObject, StreamObject
 
+from tfbias.documents import pdf_layout
 from tfbias.errors import InputError
 from tfbias.text.files import MAX_FILE_BYTES, FilePath
 
@@ -31,10 +32,10 @@ def text_of(path: FilePath, data: bytes) -> str:
             f"{path} unpacks to more than {MAX_FILE_BYTES:,} bytes, or one of its pages is too "
             "large; give fewer pages, or save its text as a text file"
         ) from None
-    except Exception:  # pypdf meets damage with errors of every built-in type.
+    except Exception:  # The libraries meet damage with errors of every built-in type.
         raise InputError(f"{path} is damaged or cut off; save or download it again") from None
     blank = sum(not any(map(str.isalpha, page)) for page in pages)
-    cure = "if it is a scan, run OCR on it first, for example with ocrmypdf"
+    cure = "if it is a scan or its text cannot be copied, run OCR on it, for example with ocrmypdf"
     if blank == len(pages):
         raise InputError(f"{path} has no text; {cure}")
     if blank:
@@ -45,16 +46,16 @@ def text_of(path: FilePath, data: bytes) -> str:
 def _page_texts(data: bytes) -> list[str]:
     pages = pypdf.PdfReader(io.BytesIO(data)).pages
     size, seen = 0, set[int]()
-    # pypdf bounds each stream, but not their sum.
+    # pdfminer bounds nothing, and pypdf bounds each stream but not their sum.
     for page in pages:
         for stream in (*_contents(page), *_resource_streams(page, seen)):
             size += len(stream.get_data())
             if size > MAX_FILE_BYTES:
                 raise LimitReachedError
     size, texts = 0, []
-    for page in pages:
-        texts.append(page.extract_text())
-        size += len(texts[-1])
+    for text in pdf_layout.page_texts(data):
+        texts.append(text)
+        size += len(text)
         if size > MAX_FILE_BYTES:
             raise LimitReachedError
     return texts
@@ -83,13 +84,11 @@ def _resource_streams(node: Any, seen: set[int]) -> Iterator[StreamObject]:
 
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
-    """pypdf logs each flaw that it repairs."""
-    logger = logging.getLogger("pypdf")
-    level = logger.level
-    logger.setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    finally:
-        logger.setLevel(level)
+    """The libraries log each flaw that they repair."""
+    with contextlib.ExitStack() as stack:
+        for logger in map(logging.getLogger, ("pypdf", "pdfminer")):
+            stack.callback(logger.setLevel, logger.level)
+            logger.setLevel(logging.CRITICAL)
+        stack.enter_context(warnings.catch_warnings())
+        warnings.simplefilter("ignore")
+        yield

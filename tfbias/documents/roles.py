@@ -13,6 +13,9 @@ from tfbias.documents.words import PARTICLES, has_capital, is_title
 MONTHS = {*calendar.month_name, *calendar.month_abbr}
 MIXED_CASE = regex.compile(r"\p{Ll}\p{Lu}|\p{Lu}{2}\p{Ll}{2}|\p{Lu}[+#&]|^\.")
 
+_FULL_MONTHS = set(calendar.month_name) - {""}
+_MAX_FULL_NAME_WORDS = 3
+_RARE_AS_A_WORD = 3.5
 _DAYS = {*calendar.day_name, *calendar.day_abbr}
 _CODE_OR_NUMBER = regex.compile(r"^\P{L}*\p{L}?[\d.-]*$|(\d\D*+){5}|^[IVX]+$")
 
@@ -38,6 +41,14 @@ def roles_of(words: list[str], usage: Usage, is_heading: bool, opens: bool) -> l
             roles[at] = max(roles[at], Role.CAPITAL)
         elif words[at].istitle() and usage.lexicon.capitalises_nouns:
             roles[at] = Role.NEIGHBOUR
+    for at, (word, following) in enumerate(itertools.pairwise([*words, ""])):
+        # "Theresa May" is a name, and "Basel May 2025" a place and a date.
+        if word in _FULL_MONTHS and following[:1].isdigit():
+            roles[at] = Role.NEIGHBOUR
+        elif word in _FULL_MONTHS and at and roles[at - 1] is Role.NAME:
+            roles[at] = Role.CAPITAL
+        elif word in MONTHS:
+            roles[at] = min(roles[at], Role.NEIGHBOUR)
     return roles
 
 
@@ -62,12 +73,14 @@ def _role(word: str, usage: Usage, capital_is_due: bool) -> Role:
 
 def _vouched_for(words: list[str], roles: list[Role], usage: Usage) -> set[int]:
     """The places of words whose company shows a name, though their own capitals do not."""
-    places = {0, 1} if _is_full_name(words, roles, usage) else set()
+    places = set(range(len(words))) if _is_full_name(words, roles, usage) else set()
     for at, (word, following) in enumerate(itertools.pairwise(words)):
         if (word, following) in usage.pairs and not usage.lexicon.capitalises_nouns:
             places |= {at, at + 1}
         if is_title(word):
             places |= {at + 1, min(at + 2, len(words) - 1)}
+        if following == "&" and roles[at] is Role.NAME and not words[at].isupper():
+            places.add(min(at + 2, len(words) - 1))
         # "Van der" in English, but not "de" in French.
         if word in PARTICLES and word.isalpha() and usage.lexicon.zipf(word) < FUNCTION_WORD:
             places.add(at + 1)
@@ -76,13 +89,18 @@ def _vouched_for(words: list[str], roles: list[Role], usage: Usage) -> set[int]:
 
 def _is_full_name(words: list[str], roles: list[Role], usage: Usage) -> bool:
     """Finds "Sarah Baker" where it stands alone, as in a list of speakers."""
-    if len(words) != 2 or not roles[0]:
+    lexicon = usage.lexicon
+    if not 2 <= len(words) <= _MAX_FULL_NAME_WORDS or not any(roles):
         return False
-    lexicon, (first, last) = usage.lexicon, words
-    return (
-        lexicon.entry(first) == first
-        and last.istitle()
-        and last.isalpha()
-        and lexicon.zipf(last) < FAMILIAR
-        and not usage.in_prose[last.lower()]
+    if not all(w.istitle() and w.isalpha() and not usage.in_prose[w.lower()] for w in words[1:]):
+        return False
+    *leading, last = words
+    if all(roles[: len(leading)]) and all(lexicon.entry(word) == word for word in leading):
+        limit = VERY_COMMON if lexicon.kind(leading[-1]) is Kind.NAME else FAMILIAR
+        return lexicon.zipf(last) < limit
+    # The dictionary has "vega" and "siemens" as ordinary words.
+    is_rare = all(
+        role is Role.NAME or lexicon.zipf(w) < _RARE_AS_A_WORD
+        for w, role in zip(words, roles, strict=True)
     )
+    return is_rare and Role.NAME in roles and words[0].istitle() and not lexicon.capitalises_nouns

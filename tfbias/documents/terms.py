@@ -7,9 +7,10 @@ import regex
 from tfbias.documents.lexicon import UNCOMMON, VERY_COMMON, Kind
 from tfbias.documents.mention import ENTRY_BONUS, TERM_BONUS, Mention
 from tfbias.documents.usage import Usage
+from tfbias.documents.words import LOCANT
 
 _MAX_ENTRY_WORDS = 3
-_PLAIN_WORD = regex.compile(r"\p{L}[\p{L}\p{M}\u200c-]{3,}")
+_PLAIN_WORD = regex.compile(rf"(?:{LOCANT.pattern})?\p{{L}}[\p{{L}}\p{{M}}\u200c-]{{3,}}")
 
 
 def terms_in(words: list[str], usage: Usage) -> Iterator[Mention]:

@@ -23,8 +23,10 @@ _WORD = regex.compile(
     rf"(?:(?:[-'’&]|\.(?!\p{{Lu}}\p{{Ll}})){_LETTER}++)*+(?:(?<=\p{{Lu}})(?:\+\+|#))?|&"
 )
 _SENTENCE_BREAK = regex.compile(r"[\p{STerm}:：…•|\t¿¡–—]|\s-+\s|\s{3}")
+# As in "5-fluorouracil".
+LOCANT = regex.compile(r"\d{1,2}-(?=\p{L}{4})")
 _STOP = regex.compile(r"\p{STerm}")
-_TITLES = {"Mr", "Mrs", "Ms", "Mx", "Dr", "Prof", "Mme", "Mlle", "Sr", "Sra"}
+_TITLES = {"Mr", "Mrs", "Ms", "Mx", "Dr", "Prof", "Mme", "Mlle", "Sr", "Sra", "Cllr", "Rev", "Hon"}
 _PLACE_PREFIXES = {"St", "Mt", "Ft"}
 _CLITIC = regex.compile(r"['’](s|ll|d|ve|re|m)$", regex.IGNORECASE)
 _TURKISH_ENDING = regex.compile(r"['’]\p{Ll}+$")
@@ -63,7 +65,8 @@ def sentences_of(line: str, lexicon: Lexicon) -> Iterator[Sentence]:
             yield Sentence(clauses, is_first, bool(_STOP.search(gap)))
             clauses, is_first = [], False
         # A bullet's number or a time is no part of what follows.
-        if not clauses and word[0].isdigit() and not any(map(str.isupper, word)):
+        is_number = word[0].isdigit() and not LOCANT.match(word)
+        if not clauses and is_number and not any(map(str.isupper, word)):
             continue
         previous = word
         # Inside a sentence, the capital of "D'Amico" is the name's own.

@@ -56,7 +56,7 @@ class Checkpoint:
                 "Leave it out, or give a name on huggingface.co."
             )
         self._files = folder or HubFiles(self.name, revision)
-        self.config = read_json(self.require("config.json"))
+        self.config = read_json(self.require("config.json", cure=_config_cure(folder)))
 
     def require_architecture(self, *supported: str) -> None:
         """Raises `InputError` unless the model is of one of these transformers classes."""
@@ -111,6 +111,10 @@ class Checkpoint:
         path = self._find(filenames, is_needed=True)
         if path is None:
             cure = cure or "Add it; in transformers, save the processor with save_pretrained()."
+            above = self._files.resolve().parent if isinstance(self._files, Path) else None
+            for name in filenames:
+                if above and name != "config.json" and (above / name).is_file():
+                    cure = f"Copy {name} and the processor's other files into it from {above}."
             raise InputError(f"model {self.name} has no {filenames[0]}. {cure}")
         return path
 
@@ -156,6 +160,14 @@ class Checkpoint:
         if not (shards and all(isinstance(s, str) and _SHARD_NAME.fullmatch(s) for s in shards)):
             raise InputError(f"{path} has no weight_map of files in its folder. Get a new copy.")
         return [self.require(s, cure="Download the model again.") for s in sorted(set(shards))]
+
+
+def _config_cure(folder: Path | None) -> str:
+    """A Trainer keeps its models in folders such as checkpoint-500."""
+    inner = sorted(path.parent for path in folder.glob("*/config.json")) if folder else []
+    if inner:
+        return f"Name the folder of the model itself, such as {inner[-1]}."
+    return "Add it; in transformers, save the model with save_pretrained()."
 
 
 def read_json(path: Path) -> dict[str, Any]:

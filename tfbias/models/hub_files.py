@@ -17,6 +17,7 @@ _PATIENCE_SECONDS, _PAUSE_SECONDS = 3.0, 60.0
 _pauses: dict[str, float] = {}
 # As in git. A revision also becomes a path in the cache.
 _REVISION = re.compile(r"(?!/|.*\.\.)[^\x00-\x20\\:~^?*\[]{1,200}(?<![/.])")
+_SHORT_COMMIT = re.compile(r"[0-9a-f]{7,39}")
 
 
 class HubFiles:
@@ -117,6 +118,8 @@ class HubFiles:
                 f"is not a folder, and its {filename}{of_revision} is not in the cache and could "
                 f"not be downloaded ({reason}). Check the name and the network, or give a folder."
             )
+        if _SHORT_COMMIT.fullmatch(self.commit):
+            problem += " If the revision is a commit, give all 40 of its characters."
         return InputError(f"model {self._name} {problem}")
 
 

@@ -197,7 +197,8 @@ def _fields(line: str) -> Fields:
     line, fields, at = line.strip(), {}, 0
     while at < len(line) and not line[at:].lstrip().startswith("#"):
         if not (field := _FIELD.match(line, at)):
-            raise ValueError(f"{excerpt(line)} is not made of name=value fields; give an SLF file")
+            cure = "give an SLF file, as from write_htk in PocketSphinx"
+            raise ValueError(f"{excerpt(line)} is not made of name=value fields; " + cure)
         value = _ESCAPE.sub(_unescaped, (field[2] or field[3] or "").encode())
         fields[_SHORT_NAMES.get(field[1], field[1])] = value.decode(errors="replace")
         at = field.end()
