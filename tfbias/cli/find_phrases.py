@@ -11,6 +11,7 @@ from tfbias.cli.console import complain
 from tfbias.errors import InputError
 from tfbias.text.files import check_encoding
 from tfbias.text.phrase import MAX_LIST_BYTES, MAX_PHRASES
+from tfbias.text.phrase_lines import quoted
 
 if TYPE_CHECKING:
     from tfbias.documents.mention import Mention
@@ -64,7 +65,7 @@ def run(args: argparse.Namespace) -> int:
     phrases = ranked(mentions())
     kept = _within_size(phrases[: args.limit])
     for phrase in kept:
-        print(f'"{phrase}"' if _MAY_BE_SYNTAX.search(phrase) else phrase)
+        print(quoted(phrase) if _MAY_BE_SYNTAX.search(phrase) else phrase)
     if len(kept) < len(phrases):
         cure = "raise --limit for more" if len(kept) == args.limit else "a list holds no more"
         warnings.warn(f"these are the best {len(kept):,} of {len(phrases):,}; {cure}", stacklevel=1)

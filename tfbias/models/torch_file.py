@@ -11,8 +11,8 @@ import ml_dtypes
 import numpy as np
 
 from tfbias.models.plain_pickle import read_pickle
+from tfbias.text.archives import ZIP_SIGNATURE
 
-_ZIP_START = b"PK\x03\x04"
 _LEGACY_MAGIC = 0x1950A86A20F9469CFC6C
 # A tensor takes about 200 bytes of the pickle.
 _MOST_PICKLE_BYTES = 4 << 20
@@ -61,7 +61,7 @@ class TorchFile:
         self._storages: dict[str, _Storage] = {}
         self._starts: dict[str, int] = {}
         self._unchecked: dict[str, int] = {}  # The checksums of storages that nobody has read.
-        content = self._open_zip() if self._bytes(0, 4) == _ZIP_START else self._open_legacy()
+        content = self._open_zip() if self._bytes(0, 4) == ZIP_SIGNATURE else self._open_legacy()
         self._tensors = _state_dict(content)
         self.shapes = {name: tensor.shape for name, tensor in self._tensors.items()}
         stored = sum(map(_byte_count, self._storages.values()))
@@ -94,7 +94,7 @@ class TorchFile:
                 raise ValueError(f"it has no uncompressed {name:.60}")
             header = entries[name].header_offset
             mark, *lengths = struct.unpack("<4s22x2H", self._bytes(header, 30))
-            if mark != _ZIP_START:
+            if mark != ZIP_SIGNATURE:
                 raise ValueError(f"its {name:.60} is out of place")
             return header + 30 + sum(lengths), entries[name].file_size
 
@@ -102,10 +102,8 @@ class TorchFile:
             raise ValueError("it is not little-endian")
         start, size = locate("data.pkl")
         pickled = self._bytes(start, min(size, _MOST_PICKLE_BYTES))
-        if entries["data.pkl"].CRC not in (
-            0,
-            zlib.crc32(pickled),
-        ):  # PyTorch can be told to omit it.
+        # PyTorch can be told to omit the checksum.
+        if entries["data.pkl"].CRC not in (0, zlib.crc32(pickled)):
             raise ValueError("its table of contents has a wrong checksum")
         content = read_pickle(io.BytesIO(pickled), _ALLOWED, self._storage)
         for key, storage in self._storages.items():

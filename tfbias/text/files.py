@@ -11,6 +11,8 @@ from tfbias.errors import InputError
 from tfbias.text.code_pages import code_page_advice, decoded, is_likelier_in, line_in_utf8
 
 FilePath = str | os.PathLike[str]
+# A line's number, or words such as "sheet 'Guests', row 3".
+Place = int | str
 
 MAX_FILE_BYTES = 256_000_000
 
@@ -105,13 +107,17 @@ def codec_of(data: bytes, encoding: str | None = None) -> str:
     return encoding if _is_binary(text) or is_likelier_in(encoding, text) else "utf-8"
 
 
-def line_error(path: FilePath, line: int, problem: object) -> InputError:
-    """Returns the error to raise for a problem on one line of a file."""
-    return InputError(f"{path}, line {line}: {problem}")
+def place_name(place: Place) -> str:
+    return place if isinstance(place, str) else f"line {place}"
+
+
+def line_error(path: FilePath, line: Place, problem: object) -> InputError:
+    """Returns the error to raise for a problem at one place in a file."""
+    return InputError(f"{path}, {place_name(line)}: {problem}")
 
 
 @contextlib.contextmanager
-def at_line(path: FilePath, line: int) -> Iterator[None]:
+def at_line(path: FilePath, line: Place) -> Iterator[None]:
     """Makes each `InputError` of a block name the line."""
     try:
         yield

@@ -12,17 +12,19 @@ from tfbias.text.archives import ZIP_SIGNATURE
 from tfbias.text.code_pages import code_page_advice, impossible_word, is_likelier_in
 from tfbias.text.files import (
     FilePath,
+    Place,
     check_encoding,
     codec_of,
     decode_text,
     excerpt,
     line_error,
+    place_name,
     read_bytes,
     read_text,
 )
 from tfbias.text.lists import delimited, dialects
 from tfbias.text.lists.json_lists import is_json, json_entries
-from tfbias.text.lists.source import Entries, Place, Source, place_name
+from tfbias.text.lists.source import Entries, Source
 from tfbias.text.lists.spreadsheets import spreadsheet_entries
 from tfbias.text.lists.vcard import is_vcard, vcard_entries
 from tfbias.text.phrase import MAX_LIST_BYTES, MAX_PHRASE_BYTES, MAX_PHRASES, Phrase
@@ -108,10 +110,12 @@ def _entries(data: bytes, encoding: str | None, source: Source) -> Entries:
         return spreadsheet_entries(data, source)
     if is_vcard(data):
         return vcard_entries(data, encoding, source)
-    text = _decoded(data, encoding, source)
+    text, codec = decode_text(source.path, data, encoding), codec_of(data, encoding)
+    if encoding is None and codec == "utf-8" and not data.startswith(codecs.BOM_UTF8):
+        _check_for_chance(text, data, source)
     if not text.strip():
         return iter(())
-    source.notes.append(f"{codec_of(data, encoding)} text")
+    source.notes.append(f"{codec} text")
     if is_json(text):
         return json_entries(text, source)
     lines = without_invisibles(text).split("\n")
@@ -133,11 +137,9 @@ def _find_table(lines: Sequence[str], path: FilePath) -> delimited.Table | None:
     return table
 
 
-def _decoded(data: bytes, encoding: str | None, source: Source) -> str:
+def _check_for_chance(text: str, data: bytes, source: Source) -> None:
     """A few names in a code page may be valid UTF-8 by chance."""
-    text = decode_text(source.path, data, encoding)
-    is_unmarked = codec_of(data) == "utf-8" and not data.startswith(codecs.BOM_UTF8)
-    if encoding is None and is_unmarked and is_likelier_in("gb18030", text):
+    if is_likelier_in("gb18030", text):
         word = impossible_word(text)
         number, line = next(
             (number, line)
@@ -151,7 +153,6 @@ def _decoded(data: bytes, encoding: str | None, source: Source) -> str:
         if word:
             raise source.error(number, problem)
         source.doubt(number, problem)
-    return text
 
 
 def _check_for_damage(text: str, path: FilePath) -> None:

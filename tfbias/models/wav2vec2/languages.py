@@ -1,7 +1,6 @@
 """MMS: one network, and for each language a vocabulary and a small file of weights."""
 
 import difflib
-import json
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tfbias.errors import InputError
-from tfbias.models.checkpoint import Checkpoint
+from tfbias.models.checkpoint import Checkpoint, read_json
 from tfbias.models.weight_files import read_shapes, read_weights
 from tfbias.text.tokenizer_settings import TokenizerSettings
 from tfbias.text.vocabulary import Vocabulary
@@ -126,12 +125,10 @@ def in_language(checkpoint: Checkpoint, language: Any) -> LanguageCheckpoint | N
 
 def _vocabularies(path: Path) -> dict[str, dict[str, Any]]:
     try:
-        content = json.loads(path.read_bytes()) if path.name == "vocab.json" else None
-    except (OSError, ValueError, RecursionError):
+        content = read_json(path) if path.name == "vocab.json" else {}
+    except InputError:
         return {}  # The reader of plain vocabularies says what is wrong.
-    if isinstance(content, dict) and all(isinstance(ids, dict) for ids in content.values()):
-        return content
-    return {}
+    return content if all(isinstance(ids, dict) for ids in content.values()) else {}
 
 
 def _is_of_a_language(weight: str) -> bool:

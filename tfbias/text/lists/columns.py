@@ -223,6 +223,9 @@ class Columns:
             spoken = (text, *spoken)
         yield shown or text, spoken, weight
 
+    def category_of(self, cells: Sequence[str]) -> str:
+        return "" if self.category is None else cells[self.category]
+
     def _person(self, full: str, cells: Sequence[str]) -> Person:
         values = {
             part: [single_spaced(cells[column]) for column in columns]

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import regex
 
-from tfbias.text.files import excerpt
-from tfbias.text.lists.source import Place, Source
+from tfbias.text.files import Place, excerpt
+from tfbias.text.lists.source import Source
 
 USUAL_WEIGHT = 20
 

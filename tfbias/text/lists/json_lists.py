@@ -14,7 +14,6 @@ from tfbias.text.lists import funasr
 from tfbias.text.lists.columns import PHRASE_NAMES, Columns, aws_forms, column_name, column_names
 from tfbias.text.lists.dialects import with_colon_weights
 from tfbias.text.lists.source import Entries, Source
-from tfbias.text.phrase import check_strength
 from tfbias.text.phrase_lines import Entry, single_spaced, without_invisibles
 
 # The middle of the 0 to 20 that Google allows.
@@ -179,7 +178,7 @@ def _google_entries(place: str, items: list[Any], set_boost: Any, source: Source
             if _CLASS_TOKEN.search(text):
                 templates.append((f"{place}[{index}]", text))
             else:
-                scaled = weight and check_strength(weight / GOOGLE_USUAL_BOOST, "the weight")
+                scaled = weight and weight / GOOGLE_USUAL_BOOST
                 yield f"{place}[{index}]", (text, spoken, scaled), ""
     if templates:
         source.doubt(
@@ -217,4 +216,4 @@ def _item_entries(item: Any) -> tuple[list[Entry], str]:
         if not all(part is None or type(part) in (str, int, float) for part in parts):
             raise InputError(f"{keys[column]!r} is {value!r:.60}; give a string or a number")
         cells[column] = without_invisibles("|".join(str(p) for p in parts if p is not None)).strip()
-    return list(columns.entries(cells)), "" if columns.category is None else cells[columns.category]
+    return list(columns.entries(cells)), columns.category_of(cells)

@@ -1,16 +1,14 @@
 """A list's file as its reader sees it: where to complain, and where to say what was done."""
 
-import contextlib
 from collections.abc import Iterator
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tfbias.errors import InputError
-from tfbias.text.files import FilePath
+from tfbias.text.files import FilePath, Place, at_line, line_error
 from tfbias.text.phrase_lines import Entry
 
-# A line's number, or words such as "sheet 'Guests', row 3".
-Place = int | str
 # Each entry with its place and its category.
 Entries = Iterator[tuple[Place, Entry, str]]
 
@@ -29,10 +27,6 @@ class Row(NamedTuple):
     is_summary: bool = False
 
 
-def place_name(place: Place) -> str:
-    return f"line {place}" if isinstance(place, int) else place
-
-
 @dataclass
 class Source:
     """A file that is being read.
@@ -47,15 +41,10 @@ class Source:
     doubts: list[str] = field(default_factory=list)
 
     def error(self, place: Place, problem: object) -> InputError:
-        return InputError(f"{self.path}, {place_name(place)}: {problem}")
+        return line_error(self.path, place, problem)
 
     def doubt(self, place: Place, problem: str) -> None:
         self.doubts.append(str(self.error(place, problem)))
 
-    @contextlib.contextmanager
-    def at(self, place: Place) -> Iterator[None]:
-        """Makes each `InputError` of a block name the place."""
-        try:
-            yield
-        except InputError as error:
-            raise self.error(place, error) from None
+    def at(self, place: Place) -> AbstractContextManager[None]:
+        return at_line(self.path, place)

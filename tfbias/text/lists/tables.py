@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice, pairwise
 
 from tfbias.errors import InputError
-from tfbias.text.files import excerpt
+from tfbias.text.files import Place, excerpt, place_name
 from tfbias.text.lists.columns import Columns
-from tfbias.text.lists.source import Entries, Place, Row, Source, place_name
+from tfbias.text.lists.source import Entries, Row, Source
 from tfbias.text.lists.totals import TOTAL, without_totals
 from tfbias.text.phrase_lines import (
     Entry,
@@ -83,7 +83,7 @@ def _entries(row: Row, columns: Columns | None) -> tuple[list[Entry], str]:
             "column, and in CSV put double quotes around a cell that contains the separator"
         )
     cells = cells + [""] * (len(columns.header) - len(cells))
-    return list(columns.entries(cells)), "" if columns.category is None else cells[columns.category]
+    return list(columns.entries(cells)), columns.category_of(cells)
 
 
 def _entry_without_header(cells: list[str]) -> Entry:

@@ -5,8 +5,8 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
-from tfbias.text.files import excerpt
-from tfbias.text.lists.source import Row, Source, place_name
+from tfbias.text.files import excerpt, place_name
+from tfbias.text.lists.source import Row, Source
 from tfbias.text.phrase_lines import is_number, to_float
 
 # "Total", "Total guests", "Total Guests: 12" and "合计 12", but not "Total Recall".
