@@ -17,12 +17,14 @@ class Architecture:
     Attributes:
         name: As in the list `architectures` of a checkpoint's config.json.
         takes: The keywords of `from_pretrained` that it accepts beside those of `Options`.
+        encodes_chunks: Whether its model has a `chunk_encoder`, for live audio.
         checkpoint: The model's files: `config`, `require(name)` and `weights()`.
         language: What the user asked for, or None; and so is `task`.
     """
 
     name = ""
     takes: tuple[str, ...] = ()
+    encodes_chunks: bool = False
 
     # A built-in model runs in LiteRT through a method of a `LiteDecoder`, a waveform and whether to
     # show progress, which gives a `Searcher`.

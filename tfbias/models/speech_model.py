@@ -13,6 +13,7 @@ from tfbias.audio.recording import Waveform
 from tfbias.decoders.compiled_phrases import Searcher
 from tfbias.errors import InputError
 from tfbias.matching.phrase_index import PhraseTensors
+from tfbias.models.chunk_encoder import ChunkEncoder
 from tfbias.models.windows import find_seam, find_windows, score_audio, score_padded, score_windows
 from tfbias.results import Result
 from tfbias.runtime import ops, rooms
@@ -36,6 +37,10 @@ class SpeechModel:
         The waveform has zeros after its length only where shapes are fixed.
         """
         raise NotImplementedError
+
+    def chunk_encoder(self) -> ChunkEncoder | None:
+        """A new one, if the model can encode audio as it arrives."""
+        return None
 
     def with_list(self, phrases: PhraseTensors, strength: Any) -> "SpeechModel":
         """The model for one request, if it reads the list itself."""
