@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -11,16 +11,14 @@ from numpy.typing import ArrayLike
 from tfbias.decoders.calls import GraphCalls, transcript_rows
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
 from tfbias.decoders.hypotheses import read_hypothesis
+from tfbias.decoders.pieces import joined, nothing
 from tfbias.options import Options
-from tfbias.results import Hypothesis, Result, Word
+from tfbias.results import Hypothesis, Result
 from tfbias.search.stream import StreamGraph, StreamState
-from tfbias.text.folding import WORD
 
 # Chunks go to the graph in pieces of this size, so that it is compiled only once.
 _PIECE_FRAMES = 64
 _FIRST_SPARE_BYTES = 4096
-
-_Timed = TypeVar("_Timed", bound=Word)
 
 
 class _Progress(NamedTuple):
@@ -79,7 +77,7 @@ class Stream:
         The texts that are taken and that of `finish`, end to end, are the whole transcript.
         """
         taken = self._progress.committed
-        self._progress = self._progress._replace(committed=_nothing(taken.score))
+        self._progress = self._progress._replace(committed=nothing(taken.score))
         return taken
 
     def finish(self) -> Result:
@@ -90,10 +88,10 @@ class Stream:
 
     def reset(self) -> None:
         """Forgets the audio and keeps the list. Times start from 0 again."""
-        self._progress = _Progress(None, _nothing(), _nothing())
+        self._progress = _Progress(None, nothing(), nothing())
 
     def _result(self) -> Result:
-        whole = _joined(self._progress.committed, self._progress.partial)
+        whole = joined(self._progress.committed, self._progress.partial)
         return Result(**vars(whole), skipped=list(self._phrases.skipped), nbest=[whole])
 
     def _after(self, progress: _Progress, method: str, *arguments: Any) -> _Progress:
@@ -114,29 +112,9 @@ class Stream:
 
         score = float(state.score.numpy())
         committed, partial = (read_hypothesis(t.numpy(), score, seconds) for t in texts)
-        return _Progress(state, _joined(progress.committed, committed), partial)
+        return _Progress(state, joined(progress.committed, committed), partial)
 
     def _call(self, name: str, function: Any, *arguments: Any) -> Any:
         shapes = tuple(tuple(argument.shape) for argument in tf.nest.flatten(arguments))
         key = ("stream", name, self._graph.spare_bytes, shapes)
         return self._runner.xla(key, function, *arguments)
-
-
-def _nothing(score: float = 0.0) -> Hypothesis:
-    return Hypothesis("", score, [], [])
-
-
-def _joined(head: Hypothesis, tail: Hypothesis) -> Hypothesis:
-    """One after the other, with the score of the second. A word that was cut becomes whole."""
-
-    def moved(items: list[_Timed]) -> list[_Timed]:
-        by = len(head.text)
-        return [replace(item, span=(item.span[0] + by, item.span[1] + by)) for item in items]
-
-    text, words, seam = head.text + tail.text, head.words + moved(tail.words), len(head.words)
-    if 0 < seam < len(words):
-        left, right = words[seam - 1 : seam + 1]
-        span = (left.span[0], right.span[1])
-        if word := WORD.fullmatch(text, *span):
-            words[seam - 1 : seam + 1] = [Word(word[0], left.start, right.end, span)]
-    return Hypothesis(text, tail.score, words, head.matches + moved(tail.matches))
