@@ -12,6 +12,8 @@ WIDTH = 6
 class Stateless:
     """Predicts from the last two tokens."""
 
+    durations = ()
+
     def __init__(self):
         random = np.random.default_rng(0)
         self.embedding, self.mixing, self.output = (
@@ -39,3 +41,13 @@ class Recurrent(Stateless):
     def predict(self, tokens, state):
         hidden = tf.tanh(tf.gather(self.embedding, tokens) + state["hidden"] @ self.mixing)
         return hidden, {"hidden": hidden}
+
+
+class Timed(Recurrent):
+    """Gives the logits of its `durations` after those of the tokens."""
+
+    def __init__(self, *durations):
+        super().__init__()
+        self.durations = durations
+        more = np.random.default_rng(1).normal(size=(WIDTH, len(durations)))
+        self.output = tf.concat([self.output, more.astype(np.float32)], 1)

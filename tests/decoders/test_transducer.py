@@ -91,6 +91,37 @@ def test_overflow_in_a_network_is_an_error():
         scripted().decode(frames)
 
 
+def timed(*steps):
+    """`script` for `with_durations`. A step is a frame's duration and what is said in it."""
+    durations = np.log(np.eye(4)[[duration for duration, _ in steps]] + 1e-6)
+    return np.hstack([script(*(said for _, said in steps)), durations])
+
+
+@pytest.fixture(scope="module")
+def with_durations():
+    def join(frames, count):
+        return tf.concat([look_up(frames[:, :-4], count), frames[:, -4:]], 1)
+
+    shape = {"input_size": LONGEST * len(TOKENS) + 4, "initial_state": none_yet, "beam_size": 4}
+    return TransducerDecoder(PIECES, count_tokens, join, durations=[0, 1, 2, 3], **shape)
+
+
+def test_durations_skip_frames_and_give_words_their_ends(with_durations):
+    skipped = (1, {count: {"▁now": 1} for count in range(3)})
+    name = (2, {1: {"▁rob": 0.9, "▁bob": 0.1}})
+    frames = timed((2, {}), skipped, (3, {0: {"▁call": 1}}), skipped, skipped, name, skipped)
+    plain = with_durations.decode(frames)
+    assert plain.text == "call rob"
+    assert [(word.start, word.end) for word in plain.words] == [(0.04, 0.1), (0.1, 0.14)]
+    assert with_durations.decode(frames, ["Bob"]).tagged() == "call <context>Bob</context>"
+
+
+def test_an_early_trace_of_a_token_does_not_cost_it_its_bonus(with_durations):
+    trace, said = {0: {"<blk>": 1, "▁bob": 0.01}}, {0: {"▁rob": 0.9, "▁bob": 0.1}}
+    result = with_durations.decode(timed((1, trace), (1, said), (1, {})), ["Bob"])
+    assert [(word.text, word.start) for word in result.words] == [("Bob", 0.02)]
+
+
 @pytest.fixture(scope="module")
 def lstm():
     keras.utils.set_random_seed(0)
@@ -139,6 +170,9 @@ MODEL = Stateless()
         ({"input_size": 5}, "join fails; .*input_size=5"),
         ({"input_size": None}, "input_size is None"),
         ({"max_symbols": 0}, "max_symbols is 0"),
+        ({"durations": 4}, "durations is 4; give a list"),
+        ({"durations": [0, -1]}, r"durations\[1\] is -1"),
+        ({"durations": [0, 1]}, r"4 tokens and there are 2 durations; return \[16, 6\]"),
         ({"join": "joiner.onnx"}, "join is a str"),
         ({"join": lambda frames, _: frames.numpy()}, "join fails; write it in TensorFlow ops"),
         ({"predict": lambda tokens, state: tokens}, "predict does not return a pair"),

@@ -7,9 +7,10 @@ import tensorflow as tf
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.transducers import VOCABULARY, WIDTH, Recurrent, Stateless
+from tests.transducers import VOCABULARY, WIDTH, Recurrent, Stateless, Timed
 from tfbias import TrieMatcher
 from tfbias.search.beam import Evidence
+from tfbias.search.durations import DurationSearch
 from tfbias.search.pruning import Context, Pruner
 from tfbias.search.transducer import Networks, TransducerSearch
 
@@ -27,16 +28,24 @@ def enumerated(model, frames, max_symbols):
         state = predicted(tokens[:-1])[1] if tokens else model.initial_state(1)
         return model.predict(np.int32([tokens[-1] if tokens else 0]), state)
 
+    @functools.cache
+    def chances(frame, tokens):
+        logits = model.join(frames[frame, None], predicted(tokens)[0])[0]
+        odds = np.split(np.exp(logits), [len(VOCABULARY)])
+        return [part / part.sum() for part in odds]
+
     def walk(frame, symbols, tokens, probability):
-        if frame == len(frames):
+        if frame >= len(frames):
             totals[tokens] += probability
             return
-        odds = np.exp(model.join(frames[frame, None], predicted(tokens)[0]))[0]
-        blank, *others = probability * odds / odds.sum()
-        walk(frame + 1, 0, tokens, blank)
-        following = (frame + 1, 0) if symbols + 1 == max_symbols else (frame, symbols + 1)
-        for token, chance in enumerate(others, 1):
-            walk(*following, (*tokens, token), chance)
+        of_tokens, of_durations = chances(frame, tokens)
+        for duration, share in list(zip(model.durations, of_durations, strict=True)) or [(0, 1)]:
+            blank, *others = probability * share * of_tokens
+            moved = (frame + max(duration, 1), 0)
+            walk(*moved, tokens, blank)
+            following = moved if duration or symbols + 1 == max_symbols else (frame, symbols + 1)
+            for token, chance in enumerate(others, 1):
+                walk(*following, (*tokens, token), chance)
 
     totals = defaultdict(float)
     walk(0, 0, (), 1.0)
@@ -47,7 +56,8 @@ def enumerated(model, frames, max_symbols):
 def searched(model, max_symbols, fuses):
     networks = Networks(model.predict, model.join, model.initial_state)
     pruner = Pruner(MATCHER, fuses, NBEST)
-    search = TransducerSearch(
+    timed = functools.partial(DurationSearch, durations=model.durations)
+    search = (timed if model.durations else TransducerSearch)(
         pruner, 0, 160, 3, 0.02, EVERYTHING, networks=networks, max_symbols=max_symbols
     )
     tables = MATCHER.compile(tf.constant(PHRASES))
@@ -67,8 +77,11 @@ def bonuses(sequences):
 
 @pytest.mark.parametrize(
     ("model", "length", "max_symbols", "fuses"),
-    [(Stateless(), 4, 1, True), (Recurrent(), 2, 2, True), (Stateless(), 2, 2, False)],
-    ids=["stateless", "recurrent", "rescoring"],
+    [
+        *[(Stateless(), 4, 1, True), (Recurrent(), 2, 2, True), (Stateless(), 2, 2, False)],
+        *[(Timed(0, 1, 2), 2, 2, True), (Timed(0, 1, 3), 4, 1, True), (Timed(2, 1), 4, 3, False)],
+    ],
+    ids=["stateless", "recurrent", "rescoring", "durations", "long durations", "no duration 0"],
 )
 @settings(max_examples=6)
 @given(seed=st.integers(0, 10**6), boost=st.sampled_from([0.0, 0.3, 1.0]))

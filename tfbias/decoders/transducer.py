@@ -1,6 +1,6 @@
-"""Decodes the encoder output of a transducer (RNN-T)."""
+"""Decodes the encoder output of a transducer (RNN-T or TDT)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import tensorflow as tf
@@ -9,11 +9,13 @@ from tfbias.decoders.decoder import NetworkDecoder, frame_defaults
 from tfbias.errors import InputError
 from tfbias.options import check_count
 from tfbias.runtime.runner import traced
+from tfbias.search.durations import DurationSearch
 from tfbias.search.pruning import Pruner
 from tfbias.search.transducer import Networks, TransducerSearch
 from tfbias.text.vocabulary import Vocabulary
 
 MAX_SYMBOLS = 32
+MAX_DURATION = 32
 
 
 class TransducerDecoder(NetworkDecoder):
@@ -41,6 +43,8 @@ class TransducerDecoder(NetworkDecoder):
         input_size: D, the size of one frame of the encoder's output.
         initial_state: From K to the predictor's first state. By default it has none.
         max_symbols: The most tokens in one frame; 1 for a model that was trained to emit one.
+        durations: For a token-and-duration transducer (TDT), the numbers of frames that it can
+            move on by, such as (0, 1, 2, 3, 4). `join` then gives their logits after the V others.
         **options: As for `CTCDecoder`.
     """
 
@@ -53,21 +57,36 @@ class TransducerDecoder(NetworkDecoder):
         input_size: int,
         initial_state: Callable[[int], Any] = lambda size: (),
         max_symbols: int = 4,
+        durations: Sequence[int] = (),
         **options: Any,
     ) -> None:
         check_count(max_symbols, "max_symbols", MAX_SYMBOLS)
         self.max_symbols = int(max_symbols)
+        self._durations = _checked_durations(durations)
         self._networks = Networks(predict, join, initial_state)
         super().__init__(vocabulary, input_size, **{**frame_defaults(vocabulary), **options})
 
     def _search(self, pruner: Pruner) -> TransducerSearch:
         blank, size, *_ = shape = self._beam_shape()
-        networks = self._networks
-        _check_networks(networks, size, blank, self.input_size, len(self.vocabulary))
-        return TransducerSearch(pruner, *shape, networks=networks, max_symbols=self.max_symbols)
+        networks, durations, tokens = self._networks, self._durations, len(self.vocabulary)
+        _check_networks(networks, size, blank, self.input_size, tokens, len(durations))
+        model: dict[str, Any] = {"networks": networks, "max_symbols": self.max_symbols}
+        if durations:
+            return DurationSearch(pruner, *shape, **model, durations=durations)
+        return TransducerSearch(pruner, *shape, **model)
 
 
-def _check_networks(networks: Networks, size: int, blank: int, width: int, tokens: int) -> None:
+def _checked_durations(durations: Any) -> tuple[int, ...]:
+    if isinstance(durations, str) or not hasattr(durations, "__len__"):
+        raise InputError(f"durations is {durations!r}; give a list such as [0, 1, 2, 3, 4]")
+    for index, frames in enumerate(durations):
+        check_count(frames, f"durations[{index}]", MAX_DURATION, least=0)
+    return tuple(map(int, durations))
+
+
+def _check_networks(
+    networks: Networks, size: int, blank: int, width: int, tokens: int, durations: int
+) -> None:
     """Tries the networks on a beam of `size`, which also makes the weights of unbuilt layers."""
     for name, function in vars(networks).items():
         if not callable(function):
@@ -92,10 +111,12 @@ def _check_networks(networks: Networks, size: int, blank: int, width: int, token
 
     cure = f"it must take frames [{size}, input_size={width}] and what predict returns"
     logits = _tried("join", networks.join, cure, tf.zeros([size, width]), output[0])
-    if not tf.is_tensor(logits) or logits.shape != [size, tokens]:
+    if not tf.is_tensor(logits) or logits.shape != [size, tokens + durations]:
+        further = f" and there are {durations} durations" if durations else ""
         raise InputError(
             f"join gives {_describe(logits)} for {size} hypotheses, but the vocabulary has "
-            f"{tokens} tokens; return [{size}, {tokens}], and use the vocabulary of the same model"
+            f"{tokens} tokens{further}; return [{size}, {tokens + durations}], and use the "
+            "vocabulary and the durations of the same model"
         )
 
 
