@@ -9,6 +9,10 @@ from tfbias.audio.reading import SAMPLE_RATE, as_waveform
 from tfbias.audio.recording import Recording, Waveform
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases, Searcher
 from tfbias.errors import InputError
+from tfbias.live.chunked import ChunkReader
+from tfbias.live.reader import Reader
+from tfbias.live.rereading import Rereader
+from tfbias.live.stream import AudioStream
 from tfbias.models.checkpoint import Checkpoint
 from tfbias.models.loading import LiteModel, load, suits_litert
 from tfbias.models.registry import KERAS_CLASSES, check_settings, model_or_default
@@ -152,6 +156,19 @@ class Recognizer:
         if self._lite is not None:
             return self._lite.searcher(waveform, False)
         return self._speech_model.searcher(self.decoder, waveform)
+
+    def stream(
+        self, phrases: AnyPhrases = None, *, sample_rate: float = SAMPLE_RATE
+    ) -> AudioStream:
+        """Starts a recording whose samples are fed as they arrive."""
+        return AudioStream(self._new_reader, self.compile, phrases, sample_rate)
+
+    def _new_reader(self, phrases: CompiledPhrases) -> Reader:
+        if self._lite is not None and (listener := self._lite.listener()):
+            return Rereader(listener, phrases)
+        if (encoder := self._speech_model.chunk_encoder()) is not None:
+            return ChunkReader(encoder, self.decoder.stream(phrases))
+        return Rereader(self._speech_model.listener(self.decoder), phrases)
 
     @property
     def _speech_model(self) -> Any:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias.audio.reading import FRAME_SAMPLES
+from tfbias.audio.band import BASIS, LEAST_POWER
 from tfbias.runtime import ops, rooms
 
 # In frames of 20 ms, to each side.
@@ -18,10 +18,8 @@ _SMOOTHING = 2
 _CLICK = 3  # A peak that is narrower, once smoothed, is no syllable.
 _HIDDEN = 35  # Noise may hide so much of the speech around a peak.
 
-_BINS = np.arange(4, 68, 2)  # 200 to 3,300 Hz
 _ABOVE_QUIETEST_DB, _SOUND_BELOW_LOUDEST_DB, _AUDIBLE_BELOW_LOUDEST_DB = 3.0, 25.0, 40.0
 _CLEAR_OF_NOISE_DB = 20.0
-_LEAST_POWER = 1e-10
 _LEAST_PEAK, _MOST_GAIN = 0.1, 1e4
 
 FAR = 1 << 28  # A frame after any recording.
@@ -46,9 +44,7 @@ class Levels(NamedTuple):
 
 def band_power(frames: tf.Tensor) -> tf.Tensor:
     """The power `[T]` in the band of speech, of 16 kHz samples in rows `[T, 320]`."""
-    turn = 2 * np.pi * np.arange(FRAME_SAMPLES)[:, None] / FRAME_SAMPLES
-    basis = np.sin(turn / 2) ** 2 * np.hstack([np.cos(turn * _BINS), np.sin(turn * _BINS)])
-    return tf.reduce_sum(tf.square(tf.matmul(frames, basis.astype(np.float32))), 1)
+    return tf.reduce_sum(tf.square(tf.matmul(frames, BASIS.astype(np.float32))), 1)
 
 
 def levels_of(power: tf.Tensor, length: Any = None) -> Levels:
@@ -57,12 +53,12 @@ def levels_of(power: tf.Tensor, length: Any = None) -> Levels:
     count = tf.size(power) if length is None else length
     is_audio, nearby = ops.indices_of(power) < count, functools.partial(most_nearby, length=length)
     smoothed = _smoothed(power, None if length is None else ops.as_float(is_audio))
-    decibels = 10 / np.log(10) * tf.math.log(smoothed + _LEAST_POWER)
+    decibels = 10 / np.log(10) * tf.math.log(smoothed + LEAST_POWER)
     held = nearby(-nearby(-decibels, _CLICK), _CLICK)
     loudest, quietest = nearby(held, REACH), -nearby(-decibels, REACH)
     stands_out = held > quietest + _ABOVE_QUIETEST_DB
     # A word that was cut out has no surroundings.
-    stands_out |= (count <= REACH) & (smoothed > _LEAST_POWER)
+    stands_out |= (count <= REACH) & (smoothed > LEAST_POWER)
     is_sound = stands_out & (held > loudest - _SOUND_BELOW_LOUDEST_DB)
     is_audible = stands_out & (held > loudest - _AUDIBLE_BELOW_LOUDEST_DB)
     is_in_noise = is_sound & (loudest < quietest + _CLEAR_OF_NOISE_DB)

@@ -25,7 +25,7 @@ from tfbias.errors import InputError
 SAMPLE_RATE = 16000
 FRAME_SAMPLES = 320  # 20 ms, in which pauses and Whisper's frames are counted
 
-_MAX_CHANNELS = 64
+MAX_CHANNELS = 64
 _MIN_SAMPLE_RATE = 1000
 _UNKNOWN_LENGTH = 2**63 - 1
 _UNRECOGNISED_FORMAT = 1  # libsndfile's error code
@@ -80,29 +80,49 @@ def as_waveform(array: ArrayLike, sample_rate: float) -> NDArray[np.float32]:
     Returns:
         `[samples]`, mono at 16 kHz.
     """
-    try:
-        samples = np.asarray(array)
-    except (ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"audio must be an array of samples: {error}") from None
-    is_pcm = samples.dtype.kind in "iu" and samples.dtype.itemsize <= 4
-    if not is_pcm and samples.dtype.kind != "f":
-        raise InputError(
-            f"audio has type {samples.dtype}. Pass an array of floats, or of 8-, 16- or 32-bit "
-            "PCM such as np.asarray(audio, np.int16) or np.frombuffer(audio, np.int16)."
-        )
-    if samples.ndim not in (1, 2) or (samples.ndim == 2 and min(samples.shape) > _MAX_CHANNELS):
-        raise InputError(
-            f"audio has shape {samples.shape}. Pass one recording, as [samples] or "
-            f"[samples, channels] with at most {_MAX_CHANNELS} channels."
-        )
+    samples = checked_samples(array, "audio")
     if samples.ndim == 1:
         samples = samples[:, None]
     elif samples.shape[0] < samples.shape[1]:
         samples = samples.T
     starts = range(0, len(samples) if samples.size else 0, BLOCK_SAMPLES)
     blocks = (samples[start : start + BLOCK_SAMPLES] for start in starts)
-    scaled = map(scale_pcm, blocks) if is_pcm else blocks
+    scaled = blocks if samples.dtype.kind == "f" else map(scale_pcm, blocks)
     return _joined(_mix_and_resample(scaled, sample_rate, "audio"))
+
+
+def checked_samples(array: ArrayLike, name: str) -> NDArray[Any]:
+    """Floats or integer PCM, with one axis or two."""
+    try:
+        samples = np.asarray(array)
+    except (ValueError, TypeError, RuntimeError) as error:
+        raise InputError(f"{name} must be an array of samples: {error}") from None
+    is_pcm = samples.dtype.kind in "iu" and samples.dtype.itemsize <= 4
+    if not is_pcm and samples.dtype.kind != "f":
+        raise InputError(
+            f"{name} has type {samples.dtype}. Pass an array of floats, or of 8-, 16- or 32-bit "
+            f"PCM such as np.asarray({name}, np.int16) or np.frombuffer({name}, np.int16)."
+        )
+    if samples.ndim not in (1, 2) or (samples.ndim == 2 and min(samples.shape) > MAX_CHANNELS):
+        raise InputError(
+            f"{name} has shape {samples.shape}. Pass one recording, as [samples] or "
+            f"[samples, channels] with at most {MAX_CHANNELS} channels."
+        )
+    return samples
+
+
+def check_sample_rate(sample_rate: float, name: str) -> None:
+    if not isinstance(sample_rate, numbers.Real) or not _MIN_SAMPLE_RATE <= sample_rate < 1e7:
+        raise InputError(
+            f"{name} has sample_rate {sample_rate!r}. It must be a number of Hz, such as 16000."
+        )
+
+
+def check_amplitude(samples: NDArray[Any], name: str) -> None:
+    if not np.abs(samples).max(initial=0) <= np.float32(_MAX_AMPLITUDE):
+        raise InputError(
+            f"{name} has NaN, infinite or absurdly large samples. Fix the step that made it."
+        )
 
 
 def _joined(pieces: _Pieces) -> NDArray[np.float32]:
@@ -111,16 +131,10 @@ def _joined(pieces: _Pieces) -> NDArray[np.float32]:
 
 def _mix_and_resample(blocks: Iterable[NDArray[Any]], sample_rate: float, name: str) -> _Pieces:
     """From `[samples, channels]` blocks to the pieces of a waveform."""
-    if not isinstance(sample_rate, numbers.Real) or not _MIN_SAMPLE_RATE <= sample_rate < 1e7:
-        raise InputError(
-            f"{name} has sample_rate {sample_rate!r}. It must be a number of Hz, such as 16000."
-        )
+    check_sample_rate(sample_rate, name)
     mix, resampler = Mixer(), soxr.ResampleStream(sample_rate, SAMPLE_RATE, 1)
     for block in blocks:
-        if not np.abs(block).max() <= np.float32(_MAX_AMPLITUDE):
-            raise InputError(
-                f"{name} has NaN, infinite or absurdly large samples. Fix the step that made it."
-            )
+        check_amplitude(block, name)
         mono = mix(block.astype(np.float32, copy=False))
         yield mono if sample_rate == SAMPLE_RATE else resampler.resample_chunk(mono)
     yield resampler.resample_chunk(np.zeros(0, np.float32), last=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from tfbias.results import Hypothesis, Word
-from tfbias.text.folding import WORD
+from tfbias.text.folding import CJK_RANGES, WORD
 
 _Timed = TypeVar("_Timed", bound=Word)
 
@@ -23,6 +23,14 @@ def joined(head: Hypothesis, tail: Hypothesis) -> Hypothesis:
         if word := WORD.fullmatch(text, *span):
             words[seam - 1 : seam + 1] = [Word(word[0], left.start, right.end, span)]
     return Hypothesis(text, tail.score, words, head.matches + _moved(tail.matches, len(head.text)))
+
+
+def spaced(before: str, piece: Hypothesis) -> Hypothesis:
+    """A piece of new words, with the space that it needs after the text `before` it."""
+    sides = before[-1:] + piece.text[:1]
+    if len(sides) < 2 or all(any(a <= ord(c) <= z for a, z in CJK_RANGES) for c in sides):
+        return piece
+    return joined(Hypothesis(" ", 0.0, [], []), piece)
 
 
 def words_of(whole: Hypothesis, first: int, end: int | None = None) -> Hypothesis:

@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from tfbias.errors import InputError
+from tfbias.models.listener import Listener
 from tfbias.text.vocabulary import Vocabulary
 
 if TYPE_CHECKING:
@@ -36,6 +37,14 @@ class Architecture:
     @classmethod
     def owns(cls, checkpoint: "Checkpoint") -> bool:
         return cls.name in (checkpoint.config.get("architectures") or ())
+
+    def _lite_listener(self, decoder: Any) -> Listener:
+        """`SpeechModel.listener` for a `LiteDecoder`."""
+
+        def listen(audio: Any, phrases: Any, _: Any) -> Any:
+            return self._lite_searcher(decoder, audio, False)(phrases, decoder.boost), None
+
+        return listen
 
     def _identity(self) -> list[Any]:
         """JSON values that tell its converted graph from any other."""

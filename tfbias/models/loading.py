@@ -8,6 +8,7 @@ from tfbias.decoders.compiled_phrases import Searcher
 from tfbias.decoders.lite import LiteDecoder
 from tfbias.errors import InputError
 from tfbias.models.architecture import Architecture
+from tfbias.models.listener import Listener
 from tfbias.options import RUNTIMES, Options
 from tfbias.runtime import model_cache
 from tfbias.runtime.machine import may_have_gpu
@@ -67,6 +68,11 @@ class LiteModel:
     def searcher(self, waveform: Waveform, progress: bool) -> Searcher:
         search = self._architecture._lite_searcher(self.decoder, waveform, progress)
         return lambda phrases, boost: search(phrases, Options(boost=boost).boost)
+
+    def listener(self) -> Listener | None:
+        """None for a model that encodes chunks, which it does in TensorFlow."""
+        architecture = self._architecture
+        return None if architecture.encodes_chunks else architecture._lite_listener(self.decoder)
 
     def _lite_decoder(self) -> LiteDecoder:
         architecture = self._architecture

@@ -14,6 +14,7 @@ from tfbias.decoders.compiled_phrases import Searcher
 from tfbias.errors import InputError
 from tfbias.matching.phrase_index import PhraseTensors
 from tfbias.models.chunk_encoder import ChunkEncoder
+from tfbias.models.listener import Listener
 from tfbias.models.windows import find_seam, find_windows, score_audio, score_padded, score_windows
 from tfbias.results import Result
 from tfbias.runtime import ops, rooms
@@ -56,6 +57,10 @@ class SpeechModel:
     def searcher(self, decoder: Any, waveform: Waveform) -> Searcher:
         """Does once what no list changes, and gives a function of a list and a boost."""
         return decoder._searcher(self._frames(waveform[:], False))
+
+    def listener(self, decoder: Any) -> Listener:
+        """For live audio, if there is no `chunk_encoder`."""
+        return lambda audio, phrases, _: (self.transcribe(decoder, audio, phrases, False), None)
 
     def check_memory(self, memory: Any) -> None:
         """Raises `InputError` unless an `AssociativeMemory` was trained for this very model."""

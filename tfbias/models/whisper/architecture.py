@@ -1,9 +1,12 @@
+import functools
 from typing import Any
 
 from tfbias.audio.recording import Waveform
 from tfbias.decoders.compiled_phrases import AnyPhrases, Searcher
 from tfbias.decoders.lite import LiteDecoder
 from tfbias.models.architecture import Architecture
+from tfbias.models.listener import Listener
+from tfbias.models.whisper.listening import listener_of
 from tfbias.models.whisper.stretches import search_recording
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.results import Result
@@ -37,10 +40,24 @@ class WhisperArchitecture(Architecture):
 
     def _lite_searcher(self, decoder: LiteDecoder, waveform: Waveform, progress: bool) -> Searcher:
         def search(phrases: AnyPhrases, boost: float) -> Result:
-            listed, language = decoder.tables(phrases), self.tokens.language
-            found = search_recording(
-                listed.steps, waveform, listed.tensors, boost, language, progress
-            )
-            return decoder.result(listed, *found)
+            return _decode(decoder, boost, waveform, phrases, self.tokens.language, progress)[0]
 
         return search
+
+    def _lite_listener(self, decoder: LiteDecoder) -> Listener:
+        return listener_of(functools.partial(_decode, decoder, decoder.boost), self.tokens.language)
+
+
+def _decode(
+    decoder: LiteDecoder,
+    boost: float,
+    waveform: Waveform,
+    phrases: AnyPhrases,
+    language: int,
+    progress: bool = False,
+) -> tuple[Result, int]:
+    listed = decoder.tables(phrases)
+    paths, scores, spoken = search_recording(
+        listed.steps, waveform, listed.tensors, boost, language, progress
+    )
+    return decoder.result(listed, paths, scores), spoken

@@ -9,6 +9,8 @@ from tfbias.audio.levels import band_power
 from tfbias.audio.recording import Recording, Waveform
 from tfbias.decoders.compiled_phrases import AnyPhrases, Searcher
 from tfbias.decoders.decoder import Decoder
+from tfbias.models.listener import Listener
+from tfbias.models.whisper.listening import listener_of
 from tfbias.models.whisper.model import Whisper
 from tfbias.models.whisper.search import WhisperSearch
 from tfbias.models.whisper.stretches import search_recording
@@ -48,14 +50,22 @@ class WhisperDecoder(Decoder):
         self, waveform: Waveform, phrases: AnyPhrases = None, progress: bool = False
     ) -> Result:
         """Decodes 16 kHz float32 `[samples]`. With `progress`, long audio shows a bar."""
+        return self._decode_in(waveform, phrases, self._tokens.language, progress)[0]
+
+    def _listener(self) -> Listener:
+        return listener_of(self._decode_in, self._tokens.language)
+
+    def _decode_in(
+        self, waveform: Waveform, phrases: AnyPhrases, language: int, progress: bool = False
+    ) -> tuple[Result, int]:
         if not isinstance(waveform, Recording):
             waveform = np.asarray(waveform, np.float32)
         compiled = self.compile(phrases)
-        tensors, settings = compiled._tensors, (self.options.boost, self._tokens.language)
+        tensors, settings = compiled._tensors, (self.options.boost, language)
         steps = TensorFlowSteps(self._calls.runner, self._search_steps(any_specs(tensors)))
-        paths, scores = search_recording(steps, waveform, tensors, *settings, progress)
+        paths, scores, spoken = search_recording(steps, waveform, tensors, *settings, progress)
         nbest = NBest(Path(*paths), scores)
-        return self._result(compiled.skipped, self._calls.rendered(tensors, nbest))
+        return self._result(compiled.skipped, self._calls.rendered(tensors, nbest)), spoken
 
     def listen(self, waveform: Waveform) -> Searcher:
         """`decode` for any list and boost."""

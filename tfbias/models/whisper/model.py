@@ -14,6 +14,7 @@ from tfbias.decoders.compiled_phrases import Searcher
 from tfbias.errors import InputError
 from tfbias.models.checkpoint import Checkpoint
 from tfbias.models.layers import MASKED_SCORE
+from tfbias.models.listener import Listener
 from tfbias.models.pretrained import Pretrained
 from tfbias.models.speech_model import SpeechModel
 from tfbias.models.whisper.layers import Decoder, Encoded, Encoder, WhisperConfig
@@ -155,3 +156,6 @@ class Whisper(Pretrained, SpeechModel):
 
     def searcher(self, decoder: Any, waveform: Any) -> Searcher:
         return decoder.listen(waveform)
+
+    def listener(self, decoder: Any) -> Listener:
+        return decoder._listener()

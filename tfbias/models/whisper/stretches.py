@@ -20,10 +20,10 @@ _BLOCK_FRAMES = 3000
 
 def search_recording(
     steps: Steps, waveform: Waveform, compiled: Any, boost: float, language: int, progress: bool
-) -> tuple[list[np.ndarray], np.ndarray]:
-    """The tokens, starts and ends `[n, T]` of the n best, and their scores `[n]`.
+) -> tuple[list[np.ndarray], np.ndarray, int]:
+    """The tokens, starts and ends `[n, T]` of the n best, their scores `[n]` and the language.
 
-    The `language` is a token, or -1 to detect it.
+    The `language` is a token, or -1 to detect it. It stays -1 if no stretch tells it.
     """
     (sample, *spans), spoken = _stretches(steps, waveform), np.int32(language)
 
@@ -52,7 +52,8 @@ def search_recording(
             report(end * FRAME_SAMPLES)
         report(len(waveform))
     shared = np.repeat(np.concatenate(earlier, 1)[:, None], len(scores), 1)
-    return list(np.concatenate([shared, paths], 2)), np.maximum(scores + score, IMPOSSIBLE)
+    totals = np.maximum(scores + score, IMPOSSIBLE)
+    return list(np.concatenate([shared, paths], 2)), totals, int(spoken)
 
 
 def _stretches(steps: Steps, waveform: Waveform) -> list[list[int]]:

@@ -1,0 +1,104 @@
+"""Finds where utterances begin and end while the audio arrives.
+
+`pauses` looks a second ahead and knows what follows a gap. Here only the past counts. As there,
+only differences of level do, so quiet speech is found like loud speech.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tfbias.audio.band import LEAST_POWER, frame_powers
+from tfbias.audio.reading import FRAME_SAMPLES
+
+# In frames of 20 ms.
+_SMOOTHING = 5
+_REACH = 50  # of the loudest and quietest level before a frame
+_SYLLABLE = 7  # A shorter peak, once smoothed, is a click.
+_LEAD, _MARGIN = 50, 15  # that are kept before the sound, and after it
+_PAUSE = 26
+# A breath or a single word is heard badly alone, so it waits longer for more.
+_LEAST_SOUND, _PAUSE_AFTER_LITTLE = 25, 50
+
+_ABOVE_QUIETEST_DB, _BELOW_LOUDEST_DB = 3.0, 28.0
+# Noise that rises and falls is no sound while it stays in this lower part of the range.
+_SHARE_OF_NOISE = 0.2
+
+
+class Speech(NamedTuple):
+    """The next part of an utterance."""
+
+    start: int  # The index of its first sample in the stream.
+    samples: NDArray[np.float32]
+    is_last: bool
+
+
+class Endpointer:
+    """Passes on the utterances of one stream. They do not depend on how it is cut into chunks."""
+
+    def __init__(self) -> None:
+        self._held, self._first = np.zeros(0, np.float32), 0  # and the frame at which they start
+        self._powers: deque[float] = deque(maxlen=_SMOOTHING)
+        self._levels: deque[float] = deque(maxlen=_REACH)
+        self._now = 0  # How many frames are judged,
+        self._run = 0  # and how many of the last stand out.
+        self._sound = 0  # The open utterance's frames of sound,
+        self._sound_end = 0  # and where the last one ends.
+
+    def feed(self, samples: NDArray[np.float32]) -> list[Speech]:
+        """Takes the next 16 kHz `[samples]`."""
+        self._held, parts = np.concatenate([self._held, samples]), []
+        for power in frame_powers(self._held[(self._now - self._first) * FRAME_SAMPLES :]).tolist():
+            self._now += 1
+            self._run = self._run + 1 if self._stands_out(power) else 0
+            if self._run >= _SYLLABLE:
+                self._sound += 1 if self._run > _SYLLABLE else _SYLLABLE
+                self._sound_end = self._now - _SMOOTHING // 2
+            elif not self._sound:
+                self._take(self._now - _LEAD - _SYLLABLE)
+            elif not self._run and self._has_paused():
+                parts.append(self._part(is_last=True))
+                self._sound = 0
+        if self._sound and self._first < self._known_end:
+            parts.append(self._part(is_last=False))
+        return parts
+
+    def finish(self) -> list[Speech]:
+        """The end of an utterance that is still open."""
+        # A word that was cut out has no surroundings to stand out from.
+        is_clip = not self._sound_end and self._now <= _REACH and self._held.any()
+        start = self._first * FRAME_SAMPLES
+        return [Speech(start, self._held, True)] if self._sound or is_clip else []
+
+    def _stands_out(self, power: float) -> bool:
+        self._powers.append(power)
+        level = 10 * math.log10(sum(self._powers) / len(self._powers) + LEAST_POWER)
+        self._levels.append(level)
+        quietest, loudest = min(self._levels), max(self._levels)
+        above = max(_ABOVE_QUIETEST_DB, _SHARE_OF_NOISE * (loudest - quietest))
+        return level > max(quietest + above, loudest - _BELOW_LOUDEST_DB)
+
+    def _has_paused(self) -> bool:
+        needed = _PAUSE if self._sound >= _LEAST_SOUND else _PAUSE_AFTER_LITTLE
+        return self._now - self._sound_end >= needed
+
+    @property
+    def _known_end(self) -> int:
+        """What lies after this frame belongs to the utterance only if more sound follows."""
+        return min(self._now, self._sound_end + _MARGIN)
+
+    def _part(self, is_last: bool) -> Speech:
+        return Speech(self._first * FRAME_SAMPLES, self._take(self._known_end), is_last)
+
+    def _take(self, end: int) -> NDArray[np.float32]:
+        """Lets go of the samples before a frame."""
+        frames = max(end - self._first, 0)
+        taken, self._held = (
+            self._held[: frames * FRAME_SAMPLES],
+            self._held[frames * FRAME_SAMPLES :],
+        )
+        self._first += frames
+        return taken

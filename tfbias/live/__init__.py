@@ -1,0 +1,1 @@
+"""Transcribes audio while it arrives. Only a model that encodes in chunks needs TensorFlow here."""
