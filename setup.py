@@ -39,6 +39,7 @@ setup(
         "safetensors>=0.4",
         "sentencepiece",
         "simplemma>=2,<3",
+        "sounddevice>=0.4.6",
         "soundfile>=0.12",
         "soxr",
         "tensorflow>=2.20,<3",

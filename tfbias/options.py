@@ -10,6 +10,7 @@ from tfbias.errors import InputError
 MATCHERS = ("trie", "kmp")
 MODES = ("fusion", "rescoring")
 TASKS = ("transcribe", "translate")
+SAMPLE_FORMATS = ("s16le", "s24le", "s32le", "u8", "f32le", "f64le", "alaw", "mulaw")
 RUNTIMES = ("auto", "litert", "tensorflow")
 # Stands for minus infinity, which tflite-runtime does not keep through an addition.
 IMPOSSIBLE = -1e30

@@ -38,14 +38,18 @@ def inspect(data: mmap) -> Layout | None:
     return None
 
 
+def is_placeholder(size: int) -> bool:
+    """Whether a header's size of the samples is none, or the gigabytes that stand for any."""
+    return size == 0 or size >= 0xFFFF0000 or 0x7EFF0000 <= size <= 0x80000000
+
+
 def _inspect_iff(data: mmap, audio_chunk: bytes, order: _Order) -> Layout:
     body, whole = _find_body(data, audio_chunk, order), 8 + _number(data, 4, 4, order)
     if body > len(data):
         _require(data, whole)
         return Layout()
     size, present = _number(data, body - 4, 4, order), len(data) - body
-    claims_gigabytes = size >= 0xFFFF0000 or 0x7EFF0000 <= size <= 0x80000000
-    if (claims_gigabytes or size == 0) and whole != len(data):
+    if is_placeholder(size) and whole != len(data):
         if present < 1 << 32 or order == "big":
             return Layout(data[: body - 4] + _UNKNOWN_32, body)
         return _as_rf64(data[12:body], body, present)

@@ -27,7 +27,7 @@ class Source:
     def open(self) -> Iterator[IO[bytes]]:
         """Gives a file that can seek, since the index of an M4A file comes after its samples."""
         with contextlib.ExitStack() as stack:
-            file = stack.enter_context(self._path.open("rb")) if self._path else _standard_input()
+            file = stack.enter_context(self._path.open("rb")) if self._path else standard_input()
             if isinstance(file, io.BufferedReader) and file.seekable() and file.tell() == 0:
                 yield file
                 return
@@ -54,7 +54,7 @@ class Source:
         return shlex.join(["ffmpeg", "-i", str(path), *options, str(converted)])
 
 
-def _standard_input() -> IO[bytes]:
+def standard_input() -> IO[bytes]:
     if not hasattr(sys.stdin, "buffer") or sys.stdin.isatty():
         raise InputError("nothing is piped to standard input. Pipe a recording in, or name a file.")
     return sys.stdin.buffer

@@ -15,6 +15,7 @@ from tfbias.runtime import startup
 
 COMMANDS = (
     "transcribe",
+    "listen",
     "decode",
     "check-phrases",
     "find-phrases",

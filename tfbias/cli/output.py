@@ -79,7 +79,7 @@ def write_results(
             complain(error if is_named else f"{name}: {error}")
             status = 1
             # Later lines must still pair up with their inputs.
-            failures = {"text": "\n", "json": _json_line({"file": name, "error": str(error)})}
+            failures = {"text": "\n", "json": json_line({"file": name, "error": str(error)})}
             if args.output_dir is None and len(inputs) > 1:
                 print(failures[args.format], end="", flush=True)
     return status
@@ -109,10 +109,10 @@ def _formatted(args: argparse.Namespace, name: str, result: Result) -> str:
         return f"{result.tagged() if args.tags else result.text}\n"
     fields = {"file": name, **dataclasses.asdict(dataclasses.replace(result, nbest=[]))}
     fields["nbest"] = [{"text": entry.text, "score": entry.score} for entry in result.nbest]
-    return _json_line({**fields, "tagged": result.tagged()} if args.tags else fields)
+    return json_line({**fields, "tagged": result.tagged()} if args.tags else fields)
 
 
-def _json_line(fields: dict[str, Any]) -> str:
+def json_line(fields: dict[str, Any]) -> str:
     return json.dumps(fields, ensure_ascii=False) + "\n"
 
 

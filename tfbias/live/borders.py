@@ -58,18 +58,16 @@ def finished_words(text: Hypothesis, now: float) -> Hypothesis:
 def spliced(earlier: Hypothesis, whole: Hypothesis) -> Hypothesis:
     """The `earlier` words, and then those of `whole` that follow them.
 
-    A match of `whole` that begins among the earlier words and ends after them is kept.
+    A match of `whole` that begins among the earlier words and ends after them is kept, unless
+    that would cut one of theirs.
     """
     if not earlier.words:
         return whole
     kept, skipped = len(earlier.words), _counterpart(earlier, whole)
-    if skipped not in (borders := _borders(whole)):
-        if _ends_in_match(earlier):
-            skipped = min(count for count in borders if count > skipped)
-        else:
-            skipped = max(count for count in borders if count < skipped)
-            kept = _counterpart(words_of(whole, 0, skipped), earlier)
-            kept = min(count for count in _borders(earlier) if count >= kept)
+    if (opening := max(count for count in _borders(whole) if count <= skipped)) < skipped:
+        before = _counterpart(words_of(whole, 0, opening), earlier)
+        if before in _borders(earlier):
+            kept, skipped = before, opening
     head = words_of(earlier, 0, kept)
     return joined(head, spaced(head.text, words_of(whole, skipped)))
 
