@@ -73,7 +73,7 @@ def recordings(args: argparse.Namespace, name: str) -> Iterator[tuple[Clip, np.n
         names = tuple(name for clip in group for name in clip.names)
         whole = Clip(group[0].audio, " ".join(clip.text for clip in group), names)
         parts = [read_audio(clip.audio) for clip in group]
-        waveform = _in_noise(parts, name[3:]) if name[2] == "-" else np.concatenate(parts)
+        waveform = _in_noise(parts, name[3:]) if "-" in name else np.concatenate(parts)
         yield whole, waveform, common_voice.list_for(whole, [pool], _LISTED)
 
 
