@@ -40,7 +40,7 @@ _CONVERT = "Pipe it through `ffmpeg -i - -f wav -`, or give a whole file to `tfb
 _READ_BYTES = 1 << 14
 _EXTENSIBLE = 0xFFFE
 _OTHER_FORMAT = re.compile(
-    rb"ID3[\2-\4]|OggS|fLaC|FORM|RIF[FX]|riff|RF64|caff|\.snd|#!AMR|FLV\1|\x1aE\xdf\xa3|0&\xb2u"
+    rb"ID3[\x02-\x04]|OggS|fLaC|FORM|RIF[FX]|riff|RF64|caff|\.snd|#!AMR|FLV\x01|\x1aE\xdf\xa3|0&\xb2u"
     rb"|....ftyp|\x93NUMPY",
     re.DOTALL,
 )
