@@ -58,7 +58,7 @@ def test_there_is_no_cycle():
 
 
 def test_only_its_own_folder_knows_a_model():
-    for model in ("tfbias.models.wav2vec2", "tfbias.models.whisper"):
+    for model in (f"tfbias.models.{name}" for name in ("wav2vec2", "whisper", "parakeet")):
         users = {user for user, used in IMPORTS.items() if any(model in name for name in used)}
         assert users and [user for user in users if not user.startswith(model)] == []
 

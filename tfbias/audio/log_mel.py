@@ -1,4 +1,4 @@
-"""Whisper's front end. Its Fourier transform is a matrix product, as TFLite has no FFT of 400."""
+"""Mel spectra. The Fourier transform is a matrix product, as TFLite has no FFT of 400."""
 
 from typing import Any
 
@@ -12,12 +12,11 @@ from tfbias.runtime.convolution import convolve
 HOP_SAMPLES = 160
 
 _FRAME_SAMPLES = 400
-_BINS = _FRAME_SAMPLES // 2 + 1
 _DECADES = 8.0  # Of power, that are kept below the loudest cell.
 
 
 def log_mel(waveform: tf.Tensor, bands: int, count: Any = None) -> tf.Tensor:
-    """Features `[samples // 160, bands]` of a 16 kHz waveform `[samples]`.
+    """Whisper's features `[samples // 160, bands]` of a 16 kHz waveform `[samples]`.
 
     The waveform is silent after the first `count` `[]` of them, if that is given.
     """
@@ -29,25 +28,27 @@ def log_mel(waveform: tf.Tensor, bands: int, count: Any = None) -> tf.Tensor:
     return tf.maximum(decades, tf.reduce_max(decades) - _DECADES) / 4.0 + 1.0
 
 
-def _power(samples: tf.Tensor, bands: int) -> tf.Tensor:
-    spectrum = convolve(tf.reshape(samples, [1, -1, 1]), _windowed_basis()[:, None], HOP_SAMPLES)
+def mel_power(samples: tf.Tensor, bands: int, window: np.ndarray, size: int) -> tf.Tensor:
+    """The power `[n, bands]` under a `window` at each hop of `[samples]`, by a DFT of `size`."""
+    bins = size // 2 + 1
+    angles = 2 * np.pi * np.arange(len(window))[:, None] / size * np.arange(bins)
+    basis = (window[:, None] * np.hstack([np.cos(angles), np.sin(angles)])).astype(np.float32)
+    spectrum = convolve(tf.reshape(samples, [1, -1, 1]), basis[:, None], HOP_SAMPLES)
     # The squares of the real and the imaginary parts go through the same filters.
-    return tf.matmul(tf.square(spectrum[0]), np.tile(_mel_filters(bands), (2, 1)))
+    return tf.matmul(tf.square(spectrum[0]), np.tile(_mel_filters(bands, bins), (2, 1)))
 
 
-def _windowed_basis() -> np.ndarray:
-    """Cosines and then sines `[400, 402]` under a periodic Hann window."""
-    turn = 2 * np.pi * np.arange(_FRAME_SAMPLES)[:, None] / _FRAME_SAMPLES
-    angles = turn * np.arange(_BINS)
-    return (np.sin(turn / 2) ** 2 * np.hstack([np.cos(angles), np.sin(angles)])).astype(np.float32)
+def _power(samples: tf.Tensor, bands: int) -> tf.Tensor:
+    periodic_hann = np.sin(np.pi * np.arange(_FRAME_SAMPLES) / _FRAME_SAMPLES) ** 2
+    return mel_power(samples, bands, periodic_hann, _FRAME_SAMPLES)
 
 
-def _mel_filters(bands: int) -> np.ndarray:
-    """Triangles `[201, bands]` of equal area on Slaney's scale, which is linear up to 1 kHz."""
+def _mel_filters(bands: int, bins: int) -> np.ndarray:
+    """Triangles `[bins, bands]` of equal area on Slaney's scale, which is linear up to 1 kHz."""
     knee, growth = 15.0, np.log(6.4) / 27
     mels = np.linspace(0, knee + np.log(SAMPLE_RATE / 2 / 1000) / growth, bands + 2)
     corners = 1000 * np.where(mels < knee, mels / knee, np.exp(growth * (mels - knee)))
-    hertz = np.linspace(0, SAMPLE_RATE / 2, _BINS)
+    hertz = np.linspace(0, SAMPLE_RATE / 2, bins)
     triangles = [
         np.interp(hertz, corners[band : band + 3], [0, 2 / (corners[band + 2] - corners[band]), 0])
         for band in range(bands)

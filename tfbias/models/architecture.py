@@ -50,6 +50,10 @@ class Architecture:
         """JSON values that tell its converted graph from any other."""
         return self.checkpoint._identity()
 
+    def _blank(self) -> int | None:
+        """The blank's column, if the config names it."""
+        return self.checkpoint.config.get("pad_token_id")
+
     def load(self) -> Any:
         """The model that goes in front of the decoder; see `model` in `export_model`."""
         raise NotImplementedError("give it a method load")
@@ -64,7 +68,7 @@ class Architecture:
         for name in ("added_tokens.json", "tokenizer_config.json"):  # Read with the vocabulary.
             checkpoint.find_file(name)
         path = checkpoint.vocabulary_path()
-        vocabulary = Vocabulary.from_file(path, blank=checkpoint.config.get("pad_token_id"))
+        vocabulary = Vocabulary.from_file(path, blank=self._blank())
         width = checkpoint.config.get("vocab_size", len(vocabulary))
         # Fine-tuning often adds <s> and </s> to the tokenizer but not to the model.
         if len(vocabulary) < width or any(vocabulary.pieces[width:]):

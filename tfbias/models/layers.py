@@ -11,16 +11,6 @@ from tfbias.runtime import ops, subgraphs, weights
 MASKED_SCORE = -1e9
 
 
-class Config:
-    """The base of a dataclass with a model's shape, under the names of `config.json`."""
-
-    @classmethod
-    def from_dict(cls, settings: dict[str, Any]) -> Any:
-        """Takes the settings that matter at inference and ignores the rest."""
-        known = {name: value for name, value in settings.items() if hasattr(cls, name)}
-        return cls(**{name: tuple(v) if isinstance(v, list) else v for name, v in known.items()})
-
-
 def gelu(x: tf.Tensor) -> tf.Tensor:
     if subgraphs.are_collected():
         return subgraphs.gelu(x)
@@ -56,12 +46,18 @@ class Block(keras.layers.Layer):
 
 
 class Linear(Block):
-    """`[rows, inputs]` to `[rows, outputs]`. Two dimensions let the bias fuse into the product."""
+    """`[rows, inputs]` to `[rows, outputs]`. Two dimensions let the bias fuse into the product.
 
-    def __init__(self, inputs: int, outputs: int, initializer: str) -> None:
+    Where it stands for a convolution of width 1, its kernel has so many `unit_axes` more.
+    """
+
+    def __init__(
+        self, inputs: int, outputs: int, initializer: str, has_bias: bool = True, unit_axes: int = 0
+    ) -> None:
         super().__init__()
-        self.weight = self.add_weight(shape=(inputs, outputs), initializer=initializer)
-        self.bias = self.add_weight(shape=(outputs,), initializer="zeros")
+        shape = (*[1] * unit_axes, inputs, outputs)
+        self.weight = self.add_weight(shape=shape, initializer=initializer)
+        self.bias = self.add_weight(shape=(outputs,), initializer="zeros") if has_bias else None
 
     def call(self, x: tf.Tensor) -> tf.Tensor:
         return weights.product(x, self.weight, self.bias)

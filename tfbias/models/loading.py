@@ -9,6 +9,7 @@ from tfbias.decoders.lite import LiteDecoder
 from tfbias.errors import InputError
 from tfbias.models.architecture import Architecture
 from tfbias.models.listener import Listener
+from tfbias.models.registry import built_in_architectures
 from tfbias.options import RUNTIMES, Options
 from tfbias.runtime import model_cache
 from tfbias.runtime.machine import may_have_gpu
@@ -81,8 +82,8 @@ class LiteModel:
 
 
 def _obstacle(architecture: Architecture, settings: dict[str, Any]) -> str | None:
-    # A user's subclass may load anything, so it does not inherit the method.
-    if vars(type(architecture)).get("_lite_searcher") is None:
+    # A user's subclass may load anything, so the method that it inherits does not count.
+    if architecture._lite_searcher is None or type(architecture) not in built_in_architectures():
         return f"a {architecture.name}"
     for name in ("graph", "memory"):
         if settings.get(name) is not None:

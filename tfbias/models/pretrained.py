@@ -17,20 +17,21 @@ from tfbias.models.layers import Block
 class Pretrained(keras.Model):
     """A subclass is made from its `config` dataclass and the Keras initializer of its kernels."""
 
-    _architecture: ClassVar[str]
+    _architecture: ClassVar[str | tuple[str, ...]]
     _config_type: ClassVar[Any]
-    # The values of config.json that it can run, the usual one first.
+    # The values of its `_settings` that it can run, the usual one first.
     _supported: ClassVar[dict[str, tuple[Any, ...]]]
     # Patterns and replacements, from the path of a weight's attributes to its stored name.
-    _renames: ClassVar[list[tuple[str, str]]]
+    _renames: ClassVar[list[tuple[str, Any]]]
     _optional: ClassVar[tuple[str, ...]] = ()  # The endings of weights that may be missing.
 
     @classmethod
     def from_checkpoint(cls, checkpoint: Checkpoint) -> Any:
         """Loads a checkpoint of its architecture, or raises `InputError`."""
-        checkpoint.require_architecture(cls._architecture)
+        checkpoint.require_architecture(*tf.nest.flatten(cls._architecture))
+        settings = cls._settings(checkpoint)
         for name, supported in cls._supported.items():
-            if (value := checkpoint.config.get(name, supported[0])) not in supported:
+            if (value := settings.get(name, supported[0])) not in supported:
                 raise InputError(
                     f"model {checkpoint.name} has {name}={value!r}, which is not supported. "
                     f"Use a model with {name}={supported[0]!r}."
@@ -40,7 +41,7 @@ class Pretrained(keras.Model):
                 f"model {checkpoint.name} is quantized, which is not supported. Use the model "
                 "that it was made from."
             )
-        model = cls(cls._config_type.from_dict(cls._settings(checkpoint)), initializer="zeros")
+        model = cls(cls._config_type.from_dict(settings), initializer="zeros")
         model._load(checkpoint)
         return model
 
@@ -58,33 +59,43 @@ class Pretrained(keras.Model):
     def _stored_weights(self, checkpoint: Checkpoint) -> Iterator[tuple[str, np.ndarray]]:
         return checkpoint.weights()
 
-    def _load(self, checkpoint: Checkpoint) -> None:
-        unfilled = {}
+    def _slots_by_name(self) -> dict[str, tuple[Block, keras.Variable]]:
+        """The layer and the variable for each weight of a checkpoint."""
+        slots = {}
         for name, slot in _slots(self, ""):
             for pattern, replacement in self._renames:
                 name = re.sub(pattern, replacement, name)
-            unfilled[name] = slot
+            slots[name] = slot
+        return slots
+
+    def _load(self, checkpoint: Checkpoint) -> None:
+        unfilled = self._slots_by_name()
         for name, value in self._stored_weights(checkpoint):
             if name not in unfilled:  # It is used only in training, or repeats another.
                 continue
             layer, variable = unfilled.pop(name)
-            groups = layer.groups if variable.ndim > 1 else 1
-            shape = list(variable.shape)[:: -1 if layer.is_transposed else 1]
-            shape[0] *= groups
-            shape[-1] //= groups
-            if value.shape != tuple(shape):
+            if value.shape != (shape := stored_shape(layer, variable)):
                 raise InputError(
                     f"model {checkpoint.name}: {name} has shape {value.shape}, but config.json "
-                    f"implies {tuple(shape)}. Use the config saved with the weights."
+                    f"implies {shape}. Use the config saved with the weights."
                 )
             if layer.is_transposed:
-                value = tf.concat([tf.transpose(part) for part in np.split(value, groups)], 0)
+                parts = np.split(value, layer.groups if variable.ndim > 1 else 1)
+                value = tf.concat([tf.transpose(part) for part in parts], 0)
             variable.assign(value)
         for name in (name for name in unfilled if not name.endswith(self._optional)):
             raise InputError(
                 f"model {checkpoint.name} lacks the weight {name}. Use a complete model that was "
                 "fine-tuned for recognition, or download it again."
             )
+
+
+def stored_shape(layer: Block, variable: keras.Variable) -> tuple[int, ...]:
+    groups = layer.groups if variable.ndim > 1 else 1
+    shape = list(variable.shape)[:: -1 if layer.is_transposed else 1]
+    shape[0] *= groups
+    shape[-1] //= groups
+    return tuple(shape)
 
 
 def _slots(layer: keras.layers.Layer, path: str) -> Iterator[tuple[str, Any]]:

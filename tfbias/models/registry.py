@@ -1,6 +1,6 @@
 """Which models there are. Importing this needs no TensorFlow."""
 
-import pkgutil
+import importlib
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,16 +14,16 @@ if TYPE_CHECKING:
 DEFAULT_MODEL = "openai/whisper-base"
 DEFAULT_CTC_MODEL = "facebook/wav2vec2-base-960h"
 
-_ARCHITECTURES: list[Any] = [
-    "tfbias.models.wav2vec2.architecture:Wav2Vec2Architecture",
-    "tfbias.models.wav2vec2.architecture:HubertArchitecture",
-    "tfbias.models.whisper.architecture:WhisperArchitecture",
-]
+# Each folder, whose architecture.py has its kinds of checkpoint, and its Keras models.
+_FOLDERS = {
+    "wav2vec2": ["model:Wav2Vec2", "hubert:Hubert"],
+    "whisper": ["model:Whisper"],
+    "parakeet": ["model:Parakeet", "model:Nemotron"],
+}
+_ARCHITECTURES: list[type[Architecture]] = []  # those that users have registered
 # What a program may find in its Keras files once it has named `tfbias.Recognizer`.
 KERAS_CLASSES = [
-    "tfbias.models.wav2vec2.model:Wav2Vec2",
-    "tfbias.models.wav2vec2.hubert:Hubert",
-    "tfbias.models.whisper.model:Whisper",
+    *(f"tfbias.models.{folder}.{name}" for folder, names in _FOLDERS.items() for name in names),
     "tfbias.models.memory.layer:AssociativeMemory",
     "tfbias.matching.trie:TrieMatcher",
     "tfbias.matching.kmp:KMPMatcher",
@@ -77,10 +77,18 @@ def ctc_vocabulary(checkpoint: "Checkpoint") -> Vocabulary:
     return architecture.vocabulary()
 
 
+def built_in_architectures() -> Iterator[type[Architecture]]:
+    for folder in _FOLDERS:
+        module = importlib.import_module(f"tfbias.models.{folder}.architecture")
+        for kind in vars(module).values():
+            if isinstance(kind, type) and issubclass(kind, Architecture) and kind.name:
+                yield kind
+
+
 def _architectures() -> Iterator[type[Architecture]]:
     """The registered, the built-in, and only then those of other packages, which may be slow."""
-    for entry in _ARCHITECTURES:
-        yield pkgutil.resolve_name(entry) if isinstance(entry, str) else entry
+    yield from _ARCHITECTURES
+    yield from built_in_architectures()
     from importlib.metadata import entry_points
 
     for point in entry_points(group=_ENTRY_POINTS):

@@ -72,7 +72,11 @@ class SpeechModel:
 
 
 class FrameModel(SpeechModel):
-    """A model whose frame `i` starts at sample `i * frame_samples`."""
+    """A model whose frame `i` starts at sample `i * frame_samples`.
+
+    It may have its own `window_seconds` and `overlap_seconds` for long audio. If its frames are no
+    scores, `vocab_size` is their width, and `seam_scores` turns them into log-probabilities.
+    """
 
     vocab_size: int
     frame_samples: int

@@ -65,7 +65,7 @@ def score_padded(model: Any, waveform: tf.Tensor, length: tf.Tensor) -> tuple[tf
     if size <= single_pass:
         return model._score_padded(waveform, length)
     stride = model.frame_samples
-    most = size // ((WINDOW_SECONDS - OVERLAP_SECONDS) * SAMPLE_RATE - stride) + 1
+    most = size // ((_longest_hop(model) - 1) * stride) + 1
     windows, frames = find_windows(model, length, most)
     rows = tf.reshape(ops.padded(waveform, size + -size % stride), [-1, stride])
 
@@ -89,10 +89,9 @@ def find_windows(model: Any, samples: tf.Tensor, most: int = 0) -> tuple[tf.Tens
     Under fixed shapes there are `most` rows.
     """
     stride, overlap = model.frame_samples, _overlap_frames(model)
-    longest_hop = WINDOW_SECONDS * SAMPLE_RATE // stride - overlap
     frames = tf.maximum(samples - model.receptive_samples + stride, 0) // stride
     is_short = samples <= SINGLE_PASS_SECONDS * SAMPLE_RATE
-    count = tf.where(is_short, 1, _divide_up(frames - overlap, longest_hop))
+    count = tf.where(is_short, 1, _divide_up(frames - overlap, _longest_hop(model)))
     # Windows of even length, so that the last is no stub without context.
     hop, index = _divide_up(frames - overlap, count), tf.range(rooms.size(count, most))
     starts = index * hop
@@ -111,6 +110,8 @@ def find_seam(model: Any, earlier: tf.Tensor, later: tf.Tensor) -> tf.Tensor:
     size = frames_in(_SEAM_SECONDS, model.frame_samples / SAMPLE_RATE)
     # The first window needs no seam and may be short, but a tf.cond here fails to convert.
     earlier, later = (tf.pad(x, [[0, overlap], [0, 0]])[:overlap] for x in (earlier, later))
+    if as_scores := getattr(model, "seam_scores", None):
+        earlier, later = tf.split(as_scores(tf.concat([earlier, later], 0)), 2)
     disagreement = tf.reduce_sum(tf.abs(tf.exp(earlier) - tf.exp(later)), 1)
     first = overlap // 3
     around = np.arange(first, 2 * first)[:, None] + np.arange(size) - size // 2
@@ -119,7 +120,13 @@ def find_seam(model: Any, earlier: tf.Tensor, later: tf.Tensor) -> tf.Tensor:
 
 
 def _overlap_frames(model: Any) -> int:
-    return OVERLAP_SECONDS * SAMPLE_RATE // model.frame_samples
+    return getattr(model, "overlap_seconds", OVERLAP_SECONDS) * SAMPLE_RATE // model.frame_samples
+
+
+def _longest_hop(model: Any) -> int:
+    """In frames, from one window to the next."""
+    window = getattr(model, "window_seconds", WINDOW_SECONDS)
+    return window * SAMPLE_RATE // model.frame_samples - _overlap_frames(model)
 
 
 def _divide_up(numerator: tf.Tensor, denominator: tf.Tensor | int) -> tf.Tensor:

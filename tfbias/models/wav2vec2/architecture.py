@@ -42,7 +42,6 @@ class Wav2Vec2Architecture(Architecture):
 
 class HubertArchitecture(Wav2Vec2Architecture):
     name = "HubertForCTC"
-    _lite_searcher = Wav2Vec2Architecture._lite_searcher  # It is not inherited.
 
     def load(self) -> Any:
         from tfbias.models.wav2vec2.hubert import Hubert

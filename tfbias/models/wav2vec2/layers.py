@@ -5,7 +5,8 @@ from typing import Any
 
 import tensorflow as tf
 
-from tfbias.models.layers import MASKED_SCORE, Block, Config, Linear, Norm, gelu, length_mask
+from tfbias.models.config import Config
+from tfbias.models.layers import MASKED_SCORE, Block, Linear, Norm, gelu, length_mask
 from tfbias.runtime import ops, rooms, subgraphs
 from tfbias.runtime.blocks import by_blocks
 from tfbias.runtime.convolution import convolve

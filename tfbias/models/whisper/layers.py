@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias.models.layers import MASKED_SCORE, Block, Config, Linear, Norm, gelu
+from tfbias.models.config import Config
+from tfbias.models.layers import MASKED_SCORE, Block, Linear, Norm, gelu
 from tfbias.runtime import ops, subgraphs, weights
 from tfbias.runtime.blocks import by_blocks
 from tfbias.runtime.convolution import convolve

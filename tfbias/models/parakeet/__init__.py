@@ -1,0 +1,1 @@
+"""FastConformer models: Parakeet with a CTC, RNN-T or TDT head, and Nemotron for live audio."""
