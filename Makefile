@@ -23,14 +23,18 @@ LARGE := tests/models tests/export tests/web
 # A notebook takes gigabytes more, so it waits until those processes have ended.
 NOTEBOOKS := tests/colab
 
+# tests/conftest.py makes the groups and orders them.
+PYTEST := $(BIN)/pytest --numprocesses 2 --no-loadscope-reorder --durations=15
+
 test: lint .venv-lite .venv-colab .venv-kotlin
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(LARGE)
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(addprefix --ignore=,$(LARGE) $(NOTEBOOKS))
-	$(BIN)/pytest --numprocesses 2 --dist loadfile $(NOTEBOOKS)
+	rm -rf .pytest_cache/converted
+	$(PYTEST) --dist loadgroup $(LARGE)
+	$(PYTEST) --dist loadgroup $(addprefix --ignore=,$(LARGE) $(NOTEBOOKS))
+	$(PYTEST) --dist loadfile $(NOTEBOOKS)
 
 # No exports, notebooks or pretrained models.
 test-quick: lint
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup $(QUICK)
+	$(PYTEST) --dist loadgroup $(QUICK)
 
 test-all: test
 

@@ -63,7 +63,7 @@ setup(
         ],
         "test": [
             "tfbias[text,serving,beam,graph,recovery]",
-            *["faker", "hypothesis", "kaldi-decoder", "pytest", "pytest-xdist", "pyyaml"],
+            *["faker", "hypothesis", "kaldi-decoder", "pytest", "pytest-xdist>=3.8", "pyyaml"],
             *["ipykernel", "nbclient", "piper-tts", "pocketsphinx", "torch", "transformers"],
             *["pysubs2", "python-docx", "python-pptx", "reportlab"],
             *["mypy", "playwright", "psutil", "ruff", "xlsxwriter"],

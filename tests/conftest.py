@@ -1,3 +1,4 @@
+import functools
 import gc
 import os
 import tarfile
@@ -10,8 +11,22 @@ os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "2")
 # Tracing makes millions of objects that stay, and the collector would go over them again and again.
 gc.set_threshold(200_000)
 
-# Tests that share exports or compiled code stay in one process. Other folders go to any.
-_GROUP_OF = dict.fromkeys(["cli", "decoders", "recovery"], "decoders")
+# Each group runs in one process, so its files share exports and compiled code. Any other folder is
+# a group too.
+_GROUPS = {
+    "exported_decoder": ["export/", "models/test_registry"],
+    "pretrained_whisper": ["models/test_whisper", "models/test_runtimes"],
+    "random_whisper": ["export/test_whisper", "export/test_batch_whisper"],
+    "page": ["web/"],
+    # XLA compiles the default English decoder for each size of input and list, in each process.
+    "english_decoder": [
+        *["cli/", "recovery/test_recoverer", "serving/", "phones/", "release/test_stored"],
+        *["decoders/test_ctc", "decoders/test_default_rules", "decoders/test_confidence"],
+        *["matching/test_known_words", "matching/test_ordinary_words"],
+    ],
+}
+# The long groups start first, so that the short ones let both workers end together.
+_ORDER = [*_GROUPS, "decoders", "search", "runtime", "live", "matching", "wfst", "recipes"]
 _RELEASES = sorted(Path(__file__).parent.glob("release/*/stored.tar.xz"))
 # Examples are run in the package alone, and not in the tests' scripts.
 collect_ignore = [p for p in Path(__file__).parent.rglob("*.py") if not p.stem.startswith("test_")]
@@ -20,11 +35,24 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
-@pytest.hookimpl(tryfirst=True)
+@functools.cache
+def _group_of(path):
+    """The longest beginning in `_GROUPS` decides."""
+    if not path.is_relative_to(Path(__file__).parent):
+        return "docstrings"
+    name = path.relative_to(Path(__file__).parent).as_posix()
+    group_at = {start: group for group, starts in _GROUPS.items() for start in starts}
+    fitting = filter(name.startswith, group_at)
+    return group_at.get(max(fitting, key=len, default=""), name.partition("/")[0])
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
     for item in items:
-        name = item.path.relative_to(Path(__file__).parents[1]).parts[1]
-        item.add_marker(pytest.mark.xdist_group(_GROUP_OF.get(name, name)))
+        item.add_marker(pytest.mark.xdist_group(_group_of(item.path)))
+    yield
+    ranks = {group: rank for rank, group in enumerate(_ORDER)}
+    items.sort(key=lambda item: ranks.get(_group_of(item.path), len(ranks)))
 
 
 @pytest.hookimpl(wrapper=True)
@@ -45,11 +73,9 @@ def _failed_if_skipped(report):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def model_cache_folder(tmp_path_factory):
-    """Converted models go to one folder for all workers, and not to the user's."""
-    base = tmp_path_factory.getbasetemp()
-    base = base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
-    os.environ["TFBIAS_CACHE"] = str(base / "cache")
+def model_cache_folder(pytestconfig):
+    """Converted models go to one folder for all workers and runs, and not to the user's."""
+    os.environ["TFBIAS_CACHE"] = str(pytestconfig.rootpath / ".pytest_cache/converted/tfbias")
 
 
 @pytest.fixture(scope="session")

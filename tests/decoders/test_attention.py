@@ -254,6 +254,7 @@ def test_bad_arguments_are_named(change, message):
 POSITIONS = 6
 
 
+@functools.cache
 def endless_decoder(max_tokens):
     """It never ends a text, and fails if it is asked to read more than `POSITIONS` tokens."""
     positions = tf.one_hot([1, 2] * (POSITIONS // 2), len(TOKENS), 9.0, 0.0)

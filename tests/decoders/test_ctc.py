@@ -1,3 +1,4 @@
+import functools
 import gc
 import weakref
 
@@ -10,6 +11,7 @@ from benchmarks.librispeech import errors
 from recipes.librispeech import Benchmark
 from tests.speech import ENGLISH, frames, say
 from tfbias import InputError, Phrase, Vocabulary
+from tfbias.decoders.decoder import _recent_calls
 from tfbias.runtime import internals
 from tfbias.text.phrase import MAX_PHRASES
 
@@ -34,6 +36,7 @@ def test_a_batch_has_a_list_for_each_utterance(decoder):
     assert [result.text for result in results] == ["John", "jon", ""]
     shared = decoder.decode_batch(np.stack([scores] * 2), decoder.compile(["John"]))
     assert [result.text for result in shared] == ["John", "John"]
+    assert [result.text for result in decoder.decode_batch([scores, scores])] == ["jon", "jon"]
     with pytest.raises(InputError, match="one list for each of the 2"):
         decoder.decode_batch([scores, scores], ["John", "Ann"])
 
@@ -165,7 +168,8 @@ def test_real_speech_with_and_without_the_xla_hints(shared):
     scores = [utterance.log_probs for utterance in utterances]
     decoder = tfbias.CTCDecoder(benchmark.vocabulary)
     plain, biased = (
-        [result.text for result in decoder.decode_batch(scores, listed)] for listed in (None, lists)
+        [result.text for result in decoder.decode_batch(scores, listed)]
+        for listed in ([[]] * len(lists), lists)
     )
     assert errors(utterances, biased).b_wer < 0.35 * errors(utterances, plain).b_wer
     assert errors(utterances, biased).u_wer <= errors(utterances, plain).u_wer
@@ -176,7 +180,10 @@ def test_real_speech_with_and_without_the_xla_hints(shared):
         assert [result.text for result in decoder.decode_batch(scores, lists)] == biased
 
 
-def test_the_matchers_of_decoders_that_are_gone_are_freed():
+def test_the_matchers_of_decoders_that_are_gone_are_freed(monkeypatch):
+    # An empty cache of the same size, or the later tests would compile their decoders again.
+    empty = functools.lru_cache(**_recent_calls.cache_parameters())(_recent_calls.__wrapped__)
+    monkeypatch.setattr("tfbias.decoders.decoder._recent_calls", empty)
     first, kept = Vocabulary(["<blank>", "first"]), Vocabulary(["<blank>", "kept"])
     gone, in_use = weakref.ref(tfbias.CTCDecoder(first)._matcher), tfbias.CTCDecoder(kept)
     for number in range(20):
@@ -186,7 +193,7 @@ def test_the_matchers_of_decoders_that_are_gone_are_freed():
     assert tfbias.CTCDecoder(kept)._matcher is in_use._matcher
 
 
-@pytest.mark.parametrize(("frame_seconds", "text"), [(0.02, "a Bo"), (0.08, "a")])
+@pytest.mark.parametrize(("frame_seconds", "text"), [(0.02, "a Bo"), (0.1, "a")])
 def test_the_time_after_speech_in_which_a_list_helps_is_in_seconds(frame_seconds, text):
     scores = frames("A", "|", "", "", {"": 0.9, "B": 0.1}, {"": 0.9, "O": 0.1})
     decoder = tfbias.CTCDecoder(ENGLISH, frame_seconds=frame_seconds)

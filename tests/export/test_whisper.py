@@ -1,3 +1,5 @@
+import functools
+
 import keras
 import numpy as np
 import pytest
@@ -18,14 +20,19 @@ NOISE = np.concatenate([_SOUND, np.zeros(16000 * 3), _SOUND[:32000]]).astype(np.
 NAMES, BOOST = ["ANNA"], 20.0  # It sounds like what the random weights write.
 
 
-@pytest.fixture(scope="module")
-def recognizer():
-    """Random weights, and a window of 5 s."""
+@functools.cache
+def random_whisper():
+    """Random weights, and a window of 5 s. Files that share it trace its search once."""
     keras.utils.set_random_seed(0)
     model = Whisper(WhisperConfig(11, 80, 16, 1, 2, 16, 1, 2, 16, 250, 16))
     texts = ("a", "n", "Ġa", "Ġn", "Ġ", "<|endoftext|>")
     tokens = WhisperTokens(texts, 6, (7, 8), (10,), 9, (), (4, 5), ((0, 1),))
     return tfbias.Recognizer(model, WhisperDecoder(model, tokens, beam_size=2, boost=BOOST))
+
+
+@pytest.fixture(scope="module")
+def recognizer():
+    return random_whisper()
 
 
 def test_whisper_runs_in_both_lite_runtimes(recognizer, tmp_path):
@@ -40,13 +47,11 @@ def test_whisper_runs_in_both_lite_runtimes(recognizer, tmp_path):
 
 
 def test_int8_converts_without_tensorflows_private_modules(recognizer, tmp_path, monkeypatch):
-    texts = []
-    for is_tested in (True, False):
-        monkeypatch.setattr(internals, "available", is_tested)
-        path = tmp_path / f"{is_tested}.tflite"
-        tfbias.export_model(recognizer, path, to="tflite", int8=True, signatures=[])
-        texts.append(clients.litert_client(path)(audio=NOISE, phrases=NAMES)["text"])
-    assert texts[0] == texts[1] != ""
+    """tests/runtime/test_int8_scales.py compares the numbers of the two converters."""
+    monkeypatch.setattr(internals, "available", False)
+    tfbias.export_model(recognizer, tmp_path / "int8.tflite", to="tflite", int8=True, signatures=[])
+    outputs = clients.litert_client(tmp_path / "int8.tflite")(audio=NOISE, phrases=NAMES)
+    assert outputs["text"] and outputs["status"] == 0
 
 
 def test_whisper_runs_in_a_saved_model(recognizer, tmp_path):

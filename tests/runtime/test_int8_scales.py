@@ -5,7 +5,7 @@ import tensorflow as tf
 from tensorflow.lite.python.schema_py_generated import BuiltinOperator
 
 from tests.export import clients
-from tfbias.runtime import conversion, int8_scales, weights
+from tfbias.runtime import conversion, int8_scales, internals, weights
 
 WIDTH = 48
 RANDOM = np.random.default_rng(0)
@@ -60,6 +60,18 @@ def test_each_output_keeps_its_scale_in_the_old_runtime(tmp_path, by_converter, 
                 np.testing.assert_allclose((values - before[name]) / sizes, 0, atol=0.05)
     signatures = [t.shapeSignature for graph in model.subgraphs for t in graph.tensors]
     assert any(s is not None and -1 in s for s in signatures) == (rows is None)
+
+
+def test_the_public_converter_gives_the_same_numbers(tmp_path, monkeypatch):
+    specs = {"x": tf.TensorSpec([None, WIDTH]), "steps": tf.TensorSpec([], tf.int32)}
+    outputs = []
+    for is_tested in (True, False):
+        monkeypatch.setattr(internals, "available", is_tested)
+        path = written(converted(products, specs, by_converter=False), tmp_path / f"{is_tested}")
+        outputs.append(
+            clients.litert_client(path).run("main", {"x": X, "steps": np.array(2, "i4")})
+        )
+    np.testing.assert_equal(*outputs)
 
 
 def test_xnnpack_still_takes_the_products(tmp_path):

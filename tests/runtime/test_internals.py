@@ -23,10 +23,12 @@ def without_private_modules(name, names=None, *rest, **more):
 builtins.__import__ = without_private_modules
 from tfbias import *
 from tests.speech import ENGLISH, say
+from tfbias.runtime import internals
 
-decoder = CTCDecoder(ENGLISH, beam_size=2, ordinary_words="none")
-assert decoder.decode(say("call soe", or_else="call zoe"), ["Zoe"]).text == "call Zoe"
+assert not internals.available  # From here on, both versions run the same code.
 if len(sys.argv) > 2:
+    decoder = CTCDecoder(ENGLISH, beam_size=2, ordinary_words="none")
+    assert decoder.decode(say("call soe", or_else="call zoe"), ["Zoe"]).text == "call Zoe"
     export_model(decoder, sys.argv[2], to="tflite", signatures=[])
 """
 
