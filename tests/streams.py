@@ -19,3 +19,12 @@ def noisy_scores(tokens, width, seed=0, noise=1.5):
 def chunks_of(frames, sizes):
     """Chunks of these sizes, and then the rest."""
     return np.split(frames, np.cumsum(sizes, dtype=int))
+
+
+def assert_same_confidences(result, expected):
+    """Comparisons of words and matches leave these out."""
+    assert [match.heard for match in result.matches] == [m.heard for m in expected.matches]
+    ours, theirs = (
+        [it.confidence for it in each.words + each.matches] for each in (result, expected)
+    )
+    np.testing.assert_allclose(ours, theirs, atol=0.01)

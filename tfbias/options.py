@@ -14,6 +14,8 @@ SAMPLE_FORMATS = ("s16le", "s24le", "s32le", "u8", "f32le", "f64le", "alaw", "mu
 RUNTIMES = ("auto", "litert", "tensorflow")
 # Stands for minus infinity, which tflite-runtime does not keep through an addition.
 IMPOSSIBLE = -1e30
+# A graph gives confidences as whole numbers up to this.
+CERTAIN = 10_000
 MAX_STRENGTH = 100.0
 MAX_BEAM = 256
 MAX_EXPANSIONS = 4096
@@ -37,6 +39,7 @@ class Options:
         frame_seconds: The time from one frame to the next. Word times and pauses follow it.
         ordinary_words: The code of the language whose ordinary words earn a small bonus beside a
             list, or "none". "auto" is English for a CTC model of English letters, else "none".
+        min_confidence: A match with a lower confidence gives way to the model's own words.
     """
 
     beam_size: int = 16
@@ -48,6 +51,7 @@ class Options:
     frame_seconds: float = 0.02
     rescue_slots: int = 0
     ordinary_words: str = "auto"
+    min_confidence: float = 0.0
 
     def __post_init__(self) -> None:
         check_count(self.beam_size, "beam_size", MAX_BEAM)
@@ -56,6 +60,7 @@ class Options:
         check_count(self.expansions, "expansions", MAX_EXPANSIONS)
         advice = " (1 is the default strength). To discourage a phrase, give it a negative weight"
         check_number(self.boost, "boost", 0, MAX_STRENGTH, advice)
+        check_min_confidence(self.min_confidence)
         if not (isinstance(self.frame_seconds, Real) and 0 < float(self.frame_seconds) < math.inf):
             raise InputError(f"frame_seconds is {self.frame_seconds!r}; give a number above 0")
         if self.mode not in MODES:
@@ -91,6 +96,10 @@ def frames_in(seconds: float, frame_seconds: float) -> int:
 
 def check_memory_strength(value: Any, name: str = "memory_strength") -> float:
     return check_number(value, name, 0, MAX_STRENGTH, f", such as {DEFAULT_MEMORY_STRENGTH:g}")
+
+
+def check_min_confidence(value: Any) -> float:
+    return check_number(value, "min_confidence", 0, 1, ", such as 0.5")
 
 
 def check_number(value: Any, name: str, least: float, most: float, advice: str = "") -> float:

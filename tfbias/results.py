@@ -13,24 +13,33 @@ class Word:
         start: In seconds.
         end: In seconds.
         span: Its first character in the transcript, and one past its last.
+        confidence: From 0 to 1, the chance that it was said. Comparisons leave it out.
     """
 
     text: str
     start: float
     end: float
     span: tuple[int, int]
+    confidence: float = field(default=1.0, kw_only=True, compare=False)
 
 
 @dataclass(frozen=True)
 class Match(Word):
-    """A listed phrase in the transcript. `text` is the phrase as it was typed."""
+    """A listed phrase in the transcript. `text` is the phrase as it was typed.
+
+    Attributes:
+        heard: What the model would have written without the list, for the phrase and any 's after
+            it; None where that is not known. Comparisons leave it out.
+    """
+
+    heard: str | None = field(default=None, kw_only=True, compare=False)
 
 
 @dataclass(frozen=True)
 class Recovery(Match):
     """A match that a `Recoverer` found by its sound. `heard` is what the first pass had there."""
 
-    heard: str
+    heard: str = field()
 
 
 @dataclass(frozen=True)

@@ -45,7 +45,9 @@ def test_json(run):
     status, out, err = run("john.npy", "--phrase", "John", "--phrase", "Ke$ha", "--format", "json")
     fields = json.loads(out)
     assert (status, fields["file"], fields["skipped"]) == (0, "john.npy", ["Ke$ha"])
-    assert fields["matches"] == [{"text": "John", "start": 0.2, "end": 0.34, "span": [5, 9]}]
+    (match,) = fields["matches"]
+    assert 0 < match.pop("confidence") < 1
+    assert match == {"text": "John", "start": 0.2, "end": 0.34, "span": [5, 9], "heard": "jon"}
     assert "warning: skipped 'Ke$ha'" in err
 
 

@@ -105,6 +105,20 @@ def test_a_beam_of_one_is_greedy(seed):
     assert result.text == "".join(TOKENS[token] for token in tokens).strip()
 
 
+def test_a_word_is_as_sure_as_its_tokens_and_a_bonus_hides_what_was_heard():
+    def decode(share, phrases):
+        table = np.full((5**LONGEST, 5), 1e-9)
+        table[:, END] = 1
+        table[0] = [1e-9, share, 1 - share, 1e-9, 1e-9]
+        table[1:3] = [1e-9, 1e-9, 1e-9, 1, 1e-9]
+        return table_decoder(tfbias.AttentionDecoder, beam_size=2).decode(np.log(table), phrases)
+
+    sure, unsure = (decode(share, []).words[0] for share in (0.99, 0.6))
+    assert sure.text == unsure.text == "ab" and sure.confidence > unsure.confidence
+    own, helped = (decode(0.6, [phrase]).matches[0] for phrase in ("Ab", "Bb"))
+    assert (own.heard, helped.heard) == ("ab", None) and own.confidence > helped.confidence
+
+
 WORDS = [
     *["<s>", "</s>", " ", ",", "!", ".", "'s", " call", " now", " and", " then", " go", " home"],
     *[" Cath", " Kath", " KA", "TH", "ryn", "RYN", " Yahoo", " NET", "NET", " Ann", "ual"],

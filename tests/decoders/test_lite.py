@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 import tfbias
 from tests.speech import ENGLISH, say
+from tests.streams import assert_same_confidences
 from tfbias.decoders.lite import LiteDecoder
 
 OPTIONS = {"nbest": 2, "beam_size": 4, "frame_seconds": 0.04, "ordinary_words": "none"}
@@ -35,6 +36,7 @@ def assert_same(result, expected):
     assert result.skipped == expected.skipped
     for ours, theirs in zip(result.nbest, expected.nbest, strict=True):
         assert ours == replace(theirs, score=pytest.approx(theirs.score, abs=1e-3))
+        assert_same_confidences(ours, theirs)
 
 
 @given(st.lists(phrases, max_size=4), st.integers(0, 300), st.sampled_from([0, 1, 2.5]))

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.streams import chunks_of, noisy_scores
+from tests.streams import assert_same_confidences, chunks_of, noisy_scores
 from tfbias import CTCDecoder, InputError, Phrase, Vocabulary
 from tfbias.search.stream import PAUSE_SECONDS, WAITING, WINDOW
 
@@ -59,6 +59,7 @@ def assert_same(result, expected):
     assert result.text == expected.text
     assert (result.words, result.matches) == (expected.words, expected.matches)
     assert result.score == pytest.approx(expected.score, abs=1e-3)
+    assert_same_confidences(result, expected)
 
 
 @settings(max_examples=25)

@@ -60,6 +60,15 @@ def test_several_tokens_in_a_frame_with_times_and_a_boosted_one_among_them():
     assert scripted().decode([]).text == ""
 
 
+def test_a_match_that_the_model_did_not_choose_takes_a_second_search_to_put_back():
+    own, helped = (scripted().decode(CALL_ROBIN, [name]).matches[0] for name in ("Robin", "Bobin"))
+    assert (own.heard, helped.heard) == ("robin", None)
+    assert own.confidence > helped.confidence > 0
+    decoder = scripted(min_confidence=(own.confidence + helped.confidence) / 2)
+    assert decoder.decode(CALL_ROBIN, ["Bobin"]).tagged() == "call robin now"
+    assert decoder.decode(CALL_ROBIN, ["Robin"]).tagged() == "call <context>Robin</context> now"
+
+
 def test_nbest_with_the_papers_matcher_and_rescoring():
     result = scripted(nbest=2, matcher="kmp", mode="rescoring").decode(CALL_ROBIN, ["Bobin"])
     assert [reading.text for reading in result.nbest] == ["call Bobin now", "call robin now"]

@@ -18,9 +18,11 @@ from tfbias.export.settings import CHUNK_FRAMES
 from tfbias.text.phrase import Phrase
 
 ROOT = Path(__file__).parents[2]
+TEXTS = ("text", "partial", "match_heard")
 LISTS = ("words", "matches", "skipped", "nbest")
 ROWS_OF = {"word_times": "words", "match_times": "matches", "match_spans": "matches"}
-ROWS_OF["nbest_scores"] = "nbest"
+ROWS_OF |= {"nbest_scores": "nbest", "word_confidences": "words"}
+ROWS_OF |= dict.fromkeys(["match_confidences", "match_heard_spans"], "matches")
 TYPES = {"weights": np.float32, "boost": np.float32, "lengths": np.int32, "categories": np.int32}
 
 
@@ -70,7 +72,7 @@ class SavedModelClient(Client):
             for key, value in inputs.items()
         }
         outputs = {k: v.numpy()[0] for k, v in self.loaded.signatures[name](**batch).items()}
-        outputs |= {k: outputs[k].decode() for k in outputs.keys() & {"text", "partial"}}
+        outputs |= {k: outputs[k].decode() for k in outputs.keys() & TEXTS}
         return outputs | {k: [s.decode() for s in outputs[k][:-1]] for k in outputs.keys() & LISTS}
 
 
@@ -83,7 +85,7 @@ class LiteClient(Client):
             lines = np.frombuffer(b"\n".join(inputs["phrases"]), np.uint8)
             inputs["phrases"] = np.array(inputs["phrases"], bytes) if self.takes_strings else lines
         outputs = self.run(name, inputs)
-        for key in outputs.keys() & {"text", "partial", *LISTS}:
+        for key in outputs.keys() & {*TEXTS, *LISTS}:
             text = outputs[key].tobytes().rstrip(b"\0").decode(errors="replace")
             outputs[key] = text.split("\n")[:-1] if key in LISTS else text
         return outputs
@@ -120,7 +122,7 @@ class FixedClient(LiteClient):
             outputs = self._run(
                 name, {k: padded(k, v, shapes[k], kinds[k]) for k, v in inputs.items()}
             )
-        outputs |= {k: np.uint8(outputs[k]) for k in outputs.keys() & {"text", "partial", *LISTS}}
+        outputs |= {k: np.uint8(outputs[k]) for k in outputs.keys() & {*TEXTS, *LISTS}}
         for table in outputs.keys() & ROWS_OF.keys():
             count = (outputs[ROWS_OF[table]] == ord("\n")).sum()
             assert not outputs[table][count:].any()
@@ -158,6 +160,12 @@ def assert_same(outputs, result):
         assert outputs[name] == [item.text for item in items]
         expected = [*([item.start, item.end] for item in items), [0, 0]]
         np.testing.assert_allclose(outputs[times], expected, atol=1e-4)
+    for name, items in (("word", result.words), ("match", result.matches)):
+        expected = [*(item.confidence for item in items), 0]
+        np.testing.assert_allclose(outputs[f"{name}_confidences"], expected, atol=0.01)
+    own, spans = outputs["match_heard"].encode(), outputs["match_heard_spans"][:-1]
+    heard = [None if a < 0 else own[a:b].decode() for a, b in spans]
+    assert heard == [match.heard for match in result.matches]
     spans = outputs["match_spans"][:-1]
     assert [result.text.encode()[a:b].decode() for a, b in spans] == outputs["matches"]
     assert outputs["nbest"] == [reading.text for reading in result.nbest]

@@ -36,6 +36,9 @@ def test_chunks_give_the_offline_result_in_a_state_of_one_size(export, size):
     assert [match for answer in answers for match in answer["matches"]] == ["Zoë O'Neil"] * 12
     times = np.concatenate([answer["word_times"][:-1] for answer in answers])
     np.testing.assert_allclose(times, offline["word_times"][:-1], atol=1e-4)
+    confidences = np.concatenate([answer["word_confidences"][:-1] for answer in answers])
+    np.testing.assert_allclose(confidences, offline["word_confidences"][:-1], atol=1e-3)
+    assert "".join(answer["match_heard"] for answer in answers) == "soe o'neal\n" * 12
     assert answers[-1]["score"] == pytest.approx(offline["nbest_scores"][0], abs=0.01)
 
 

@@ -62,7 +62,7 @@ def test_both_parts_hold_sound(borders, spans):
 
 def trimmed(borders, openers, spans):
     opens = np.isin(np.arange(ROOM), openers).astype(np.int32)
-    times = _trim(path(borders), tf.constant(opens), levels(spans))[1:]
+    times = _trim(path(borders), tf.constant(opens), levels(spans))[1:3]
     return np.stack(times, 1)[: len(borders) - 1]
 
 

@@ -9,6 +9,7 @@ import tensorflow as tf
 
 from tfbias.models.whisper.loops import without_loops
 from tfbias.search.attention import Guards, NBestTokens
+from tfbias.search.support import Support
 
 SENTENCE, OTHER, CHANT = list(range(1, 20)), list(range(21, 30)), [1, 2, 3] * 10
 ROOM, CACHE = 40, np.zeros((1, 1, 1), np.float32)
@@ -23,7 +24,8 @@ class Beam:
 
 def reading(tokens, is_cut_off=False):
     row, zeros = np.int32([tokens + [-1] * (ROOM - len(tokens))]), tf.zeros([1, ROOM])
-    return NBestTokens(row, zeros, zeros[:, 0], row * 0, CACHE, tf.constant(is_cut_off))
+    support = Support(row * 0, row * 0)
+    return NBestTokens(row, zeros, zeros[:, 0], row * 0, CACHE, tf.constant(is_cut_off), support)
 
 
 @pytest.mark.parametrize(

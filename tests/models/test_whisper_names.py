@@ -37,7 +37,19 @@ def test_a_name_counts_each_time_at_any_weight():
 def test_a_spelling_that_the_beam_never_tries_is_found_by_its_sound():
     result = heard("Please send the report to Amy before Friday.", ["Amey", *WELL_KNOWN])
     assert result.text == "Please send the report to Amey before Friday."
-    assert [match.text for match in result.matches] == ["Amey"]
+    assert [(match.text, match.heard) for match in result.matches] == [("Amey", "Amy")]
+
+
+def test_a_threshold_puts_back_an_edit_and_a_term_that_the_beam_preferred():
+    audio = speak("ljspeech", "Please send the report to Amy before Friday.")
+    phrases, search = ["Amey", "rapport"], recognizer().listen(audio)
+    own, listed = search([], 1), search(phrases, 8)
+    assert [(m.text, m.heard) for m in listed.matches] == [("rapport", None), ("Amey", "Amy")]
+    assert listed.matches[0].confidence < 0.5 < listed.words[1].confidence
+    strict = tfbias.Recognizer.from_pretrained(
+        language="en", runtime="litert", boost=8, min_confidence=1
+    )
+    assert strict.transcribe(audio, phrases).tagged() == own.text
 
 
 @pytest.mark.parametrize(

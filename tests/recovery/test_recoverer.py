@@ -1,3 +1,4 @@
+import dataclasses
 import json
 
 import numpy as np
@@ -36,6 +37,40 @@ def test_the_result_says_what_was_recovered_from_what_and_when():
     (name,) = recovered.recovered
     assert (name.text, name.heard, name.start, name.end) == ("Goudzwaard", "god's word", 0.25, 0.75)
     assert recovered.tagged() == "call <context>Goudzwaard</context>"
+
+
+def test_a_recovery_has_a_confidence_that_no_weight_raises():
+    def recovered(heard, weight=1.0, **keywords):
+        names = [Phrase("Goudzwaard", weight=weight), *CONTACTS[1:]]
+        return Recoverer(names, **keywords).recover(result(heard))
+
+    plain, heavy = (recovered("call god's word", weight).recovered[0] for weight in (1, 5))
+    assert 0.5 < plain.confidence < 1
+    assert heavy.confidence == pytest.approx(plain.confidence, abs=0.01)
+    for least, text in ((plain.confidence, "call Goudzwaard"), (1, "call god's word")):
+        assert recovered("call god's word", min_confidence=least).text == text
+
+
+def test_the_other_words_keep_their_confidence():
+    first_pass = result("call god's word")
+    first_pass.words[0] = dataclasses.replace(first_pass.words[0], confidence=0.3)
+    recovered = Recoverer(CONTACTS).recover(first_pass)
+    (match,) = recovered.matches
+    assert [word.confidence for word in recovered.words] == [0.3, match.confidence]
+    assert match.heard == "god's word"
+
+
+def test_a_word_of_a_lattice_has_the_share_of_the_paths_with_it():
+    arcs = [
+        (0, 1, "we", 0.6),
+        (0, 1, "he", 0.1),
+        (0, 2, "we", 0.3),
+        (1, 3, "go", 1),
+        (2, 3, "no", 1),
+    ]
+    lattice = Lattice([0, 1, 1.1, 2], [(*arc[:3], np.log(arc[3])) for arc in arcs])
+    words = Recoverer(CONTACTS).recover(lattice).words
+    assert [(word.text, word.confidence) for word in words] == [("we", 0.9), ("go", 0.7)]
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,20 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tfbias import Phrase, Prefix
+from tfbias.decoders.calls import transcript_rows
+from tfbias.decoders.hypotheses import read_hypothesis
 from tfbias.matching.phrase_index import PhraseTensors, index_phrases
 from tfbias.matching.variants import Language
 from tfbias.models.checkpoint import Checkpoint
 from tfbias.models.whisper.tokens import WhisperTokens
 from tfbias.runtime import ops, rooms
+from tfbias.search.calibration import ATTENTION
+from tfbias.search.confidence import show_with_confidence
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
-from tfbias.search.revision import Draft, Rescored, revise
+from tfbias.search.revision import Draft, Rescored, revise, unedited
+from tfbias.search.support import Support
+from tfbias.search.transcript import print_tokens
 from tfbias.text.alphabet import alphabet_of
 from tfbias.text.phrase_list import PhraseList
 from tfbias.text.sounds import JAPANESE_KUN, MANDARIN
@@ -53,7 +59,8 @@ def revision(phrases, language, tokens, loss, likeliest):
 
     vocabulary, step = whisper()[0], tf.range(ROOM)
     context = Context((), tf.constant(1.0), (), index_phrases(alphabet_of(vocabulary), phrases))
-    path = Path(tokens, step * FRAMES_A_TOKEN, (step + 1) * FRAMES_A_TOKEN)
+    times = step * FRAMES_A_TOKEN, (step + 1) * FRAMES_A_TOKEN
+    path = unedited(Path(tokens, *times, Support(step * 0, step * 0)))
     draft = Draft(path, -0.3 * ops.as_float(step + 1), tf.constant(0.0))
     return revise(vocabulary, context, language, rescore, draft)
 
@@ -140,6 +147,44 @@ def test_the_model_overrules_the_sound_and_a_weight_overrules_the_model():
     assert 0 < found[0] < found[1] < found[2] < len(losses)
 
 
+@tf.function(reduce_retracing=True, autograph=False)
+def shown_rows(phrases, path):
+    vocabulary = whisper()[0]
+    index, printed = index_phrases(alphabet_of(vocabulary), phrases), print_tokens(vocabulary, path)
+    return transcript_rows(show_with_confidence(vocabulary, ATTENTION, index, printed, path))
+
+
+def matches_of(text, phrases, *arguments, **keywords):
+    listed, draft = PhraseList.of(phrases), draft_of(text, phrases, *arguments, **keywords)
+    arrays = PhraseTensors(*map(tf.constant, listed.padded(len(listed.text) + 1, len(phrases))))
+    return read_hypothesis(shown_rows(arrays, draft.path).numpy(), 0.0, 0.02).matches
+
+
+@pytest.mark.parametrize(
+    ("code", "text", "phrases", "heard"),
+    [
+        ("en", "Ask Amy, then Tom.", ["Amey", "Tom"], ["Amy", "Tom"]),
+        (
+            "en",
+            'a "do little raid" by Amy\'s',
+            ["Doolittle Raid", "Amey"],
+            ["do little raid", "Amy's"],
+        ),
+        ("zh", "我的河声是在蘇格蘭的", ["贺生", "苏格兰"], ["河声", "蘇格蘭"]),
+    ],
+)
+def test_a_match_has_the_words_that_its_edit_replaced(code, text, phrases, heard):
+    assert [match.heard for match in matches_of(text, phrases, code, loss=0.0)] == heard
+
+
+def test_the_confidence_of_an_edit_follows_the_model_and_no_weight():
+    def confidence(loss, weight):
+        return matches_of("Ask Amy.", [Phrase("Amey", weight=weight)], loss=loss)[0].confidence
+
+    assert 1 > confidence(0.0, 50) > confidence(5.0, 50) > confidence(20.0, 50) > 0
+    assert confidence(0.0, 1) == pytest.approx(confidence(0.0, 50), abs=2e-3)
+
+
 def test_a_carrier_prefix_helps_the_phrases_of_its_category_right_after_it():
     def gain(text, category):
         listed = [Phrase("Amey", category="people"), Prefix("please call", category, boost=3)]
@@ -172,7 +217,7 @@ def test_an_edit_that_would_push_words_out_is_left():
 )
 def test_the_text_stays_valid_and_keeps_its_time(words, phrases, code):
     text = " ".join(["Well", *words])
-    tokens, starts, ends = map(np.array, draft_of(text, [*phrases, "Amey"], code, 0.0).path)
+    tokens, starts, ends = map(np.array, draft_of(text, [*phrases, "Amey"], code, 0.0).path[:3])
     count = (tokens >= 0).sum()
     assert (tokens[:count] >= 0).all() and "\ufffd" not in revised(text, [*phrases, "Amey"], code)
     assert starts[0] == 0 and (starts[1:count] == ends[: count - 1]).all()
@@ -191,7 +236,8 @@ def assert_same_in_rooms(*arguments):
     exact, fixed = (draft_of(*arguments, is_fixed=is_fixed) for is_fixed in (False, True))
     count = int((exact.path.tokens.numpy() >= 0).sum())
     assert fixed.path.tokens.numpy().tolist() == exact.path.tokens.numpy().tolist()
-    np.testing.assert_array_equal(np.array(fixed.path)[:, :count], np.array(exact.path)[:, :count])
+    ours, theirs = (np.array(tf.nest.flatten(each.path))[:, :count] for each in (fixed, exact))
+    np.testing.assert_array_equal(ours, theirs)
     assert float(fixed.gain) == pytest.approx(float(exact.gain), abs=1e-3)
     return float(exact.gain)
 

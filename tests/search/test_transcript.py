@@ -13,7 +13,7 @@ from tests import reference
 from tests.export import clients
 from tests.speech import ENGLISH
 from tfbias import CTCDecoder, Phrase, Vocabulary
-from tfbias.decoders.hypotheses import read_hypothesis
+from tfbias.decoders.hypotheses import ROWS, read_hypothesis
 from tfbias.matching.phrase_index import PhraseTensors, index_phrases
 from tfbias.runtime import conversion
 from tfbias.search.history import Path
@@ -26,6 +26,7 @@ WORDS = ["YouTube", "will", "net", "mark", "price", "Apple", "apple", "вера"
 TOKENS = ["<blk>", *(f"▁{word}" for word in WORDS), "▁", *string.ascii_letters, *"'.,!?-"]
 TOKENS += [f"<0x{byte:02X}>" for byte in [*range(0x21, 0x41), *range(0x80, 0xF0)]]
 CASED = Vocabulary(TOKENS)
+SHOWN = "text", "starts", "ends", "match_sizes"
 SPECS = {name: tf.TensorSpec([None], tf.int32) for name in ("tokens", "shown_as")}
 SPECS["text"] = tf.TensorSpec([None], tf.uint8)
 
@@ -38,7 +39,8 @@ def rows_of(vocabulary, tokens, text, shown_as):
     phrases = PhraseTensors(text, tf.ones_like(shown_as, tf.float32), shown_as)
     index, frames = index_phrases(alphabet_of(vocabulary), phrases), tf.range(tf.size(tokens))
     shown = render(vocabulary, index, Path(tokens, frames, frames + 1))
-    return tf.stack([shown.text, shown.starts, shown.ends, shown.match_sizes])
+    zeros = tf.zeros_like(shown.text)
+    return tf.stack([getattr(shown, name) if name in SHOWN else zeros for name in ROWS])
 
 
 @functools.cache

@@ -30,6 +30,17 @@ def assert_best_three(result, totals):
         assert totals[tuple(reading.text.split())] == pytest.approx(reading.score, abs=0.01)
 
 
+def test_each_word_has_the_doubt_of_its_own_frames(exhaustive):
+    letters = [{"A": 1}, {"A": 0.9, "B": 0.1}]
+    for order in (1, -1):
+        first, second = letters[::order]
+        scores = frames(first, "|", second, vocabulary=LETTERS, rest=1e-12)
+        result = exhaustive.decode(scores, ["A"])
+        sure, unsure = result.words[::order]
+        assert sure.confidence > unsure.confidence
+        assert [match.heard for match in result.matches] == ["a", "a"]
+
+
 @settings(max_examples=30)
 @given(SEEDS, st.sets(st.sampled_from(["bb", "a b", "a b a", "b ab", "ab"])))
 def test_agrees_with_enumeration_though_matches_break_off(exhaustive, seed, phrases):

@@ -113,6 +113,13 @@ def add_search(parser: argparse.ArgumentParser) -> None:
         "--context_score", type=float, metavar="X", help="WeNet's flag: the same as --boost X/3"
     )
     group.add_argument(
+        "--min-confidence",
+        type=float,
+        metavar="P",
+        help="put a match back to the model's own words if its confidence is below this, from 0 "
+        "to 1 (default: 0)",
+    )
+    group.add_argument(
         "--beam", type=int, metavar="K", help=f"how many hypotheses to keep, up to {MAX_BEAM}"
     )
     group.add_argument("--matcher", choices=MATCHERS, help="default: trie")
@@ -168,6 +175,7 @@ def options_of(args: argparse.Namespace) -> dict[str, Any]:
     given = [
         ("--boost", "boost", args.boost),
         ("--context_score", "boost", wenet_boost),
+        ("--min-confidence", "min_confidence", args.min_confidence),
         ("--beam", "beam_size", args.beam),
         ("--matcher", "matcher", args.matcher),
         ("--mode", "mode", args.mode),

@@ -87,8 +87,10 @@ def run(
         show_warning(problem)
         boosts = []
 
-    source = _recordings(args, options) if args.vocab is None else _saved_scores(args, options)
-    comparison = _compare(args.manifest, utterances, source, phrases, boosts, false_name_cost)
+    # The trials need every match, to move the threshold.
+    keywords = {name: value for name, value in options.items() if name != "min_confidence"}
+    source = _recordings(args, keywords) if args.vocab is None else _saved_scores(args, keywords)
+    comparison = _compare(args, utterances, source, phrases, boosts, false_name_cost)
     print((summary.as_json if args.format == "json" else summary.as_text)(comparison), flush=True)
     if args.report is not None:
         title = f"Biasing on {Path(args.manifest).name}"
@@ -136,7 +138,7 @@ def _names_as_list(args: argparse.Namespace, utterances: Sequence[Utterance]) ->
 
 
 def _compare(
-    manifest: str,
+    args: argparse.Namespace,
     utterances: Sequence[Utterance],
     source: _Source,
     phrases: Sequence[str | Phrase | Prefix],
@@ -148,7 +150,7 @@ def _compare(
 
     from tfbias.evaluation.trials import Trials
 
-    read, start = source
+    (read, start), manifest = source, args.manifest
     trials, failures = None, []
 
     def leave_out(utterance: Utterance, error: InputError) -> None:
@@ -165,7 +167,7 @@ def _compare(
         # An error here is not this utterance's, so it ends the run.
         if trials is None:
             decoder, searcher = start()
-            trials = Trials(decoder, phrases, boosts)
+            trials = Trials(decoder, phrases, boosts, args.min_confidence or 0.0)
         try:
             trials.add(utterance, searcher(inputs))
         except InputError as error:

@@ -7,7 +7,14 @@ import tfbias
 from tfbias.cli import arguments, model_arguments, wfst_arguments
 from tfbias.errors import InputError
 from tfbias.export.destination import check_destination
-from tfbias.export.settings import FIXED_PHRASES, FIXED_SECONDS, FORMATS, SIGNATURE_GROUPS, Settings
+from tfbias.export.settings import (
+    FIXED_PHRASES,
+    FIXED_SECONDS,
+    FORMATS,
+    NO_THRESHOLD,
+    SIGNATURE_GROUPS,
+    Settings,
+)
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -76,6 +83,8 @@ def run(args: argparse.Namespace) -> int:
         Settings(**settings)
     except InputError as error:
         args.usage_error(error)
+    if args.min_confidence:
+        args.usage_error(f"--min-confidence {NO_THRESHOLD}")
     of_vocab = {args.blank, args.word_delimiter, args.encoding, args.frame_seconds}
     if args.vocab is None and of_vocab != {None}:
         args.usage_error(

@@ -53,7 +53,8 @@ def _second_pass(args: argparse.Namespace, phrases: list[Any]) -> Callable[[Resu
         return lambda result: result
     if not (args.phrases or args.phrase):
         args.usage_error("--recover needs a list; give --phrases or --phrase")
-    edits = {} if args.max_edits is None else {"max_edits": args.max_edits}
+    given = {name: getattr(args, name) for name in ("max_edits", "min_confidence")}
+    given = {name: value for name, value in given.items() if value is not None}
     return tfbias.Recoverer(
-        phrases, args.recover, pronunciations=args.pronunciations, encoding=args.encoding, **edits
+        phrases, args.recover, pronunciations=args.pronunciations, encoding=args.encoding, **given
     ).recover

@@ -17,6 +17,7 @@ from tfbias.options import ATTENTION_DEFAULTS, check_count
 from tfbias.results import Result
 from tfbias.runtime import ops
 from tfbias.search.attention import AttentionSearch, InitialState
+from tfbias.search.calibration import ATTENTION
 from tfbias.search.graph import DecoderGraph, NBest, Search
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context, Pruner
@@ -86,13 +87,13 @@ class AttentionDecoder(NetworkDecoder):
         graph = self._calls.graph
         self._bounded = GraphCalls(replace(graph, search=replace(self._own, most_read=max_tokens)))
 
-    def _decode(self, inputs: Any, phrases: Any) -> Result:
+    def _searched(self, inputs: Any, phrases: Any) -> Result:
         with contextlib.suppress(tf.errors.InvalidArgumentError):
-            return super()._decode(inputs, phrases)
+            return super()._searched(inputs, phrases)
         bounded = copy.copy(self)
         bounded._calls = self._bounded
         try:
-            return NetworkDecoder._decode(bounded, inputs, phrases)
+            return NetworkDecoder._searched(bounded, inputs, phrases)
         except tf.errors.InvalidArgumentError as error:
             raise InputError(
                 "the model fails in the search. If it has fewer positions than max_tokens="
@@ -123,6 +124,8 @@ class _UtteranceSearch(Search):
     attend: Any
     most_read: int  # The tokens that the model is given at most.
 
+    calibration = ATTENTION
+
     def can_read_all(self, input_size: int) -> bool:
         tokens = tf.fill([self.beam.size], self.start_token)
         with contextlib.suppress(tf.errors.InvalidArgumentError):
@@ -147,7 +150,7 @@ class _UtteranceSearch(Search):
         initial = InitialState((cache, tf.zeros([1], tf.int32)), self.start_token, state, limit)
         nbest = self.beam.run(context, lambda *at: self._step(memory, *at), initial)
         paths = ops.map_rows(lambda tokens: self._timed(memory, tokens, length), nbest.tokens)
-        return NBest(paths, nbest.scores)
+        return NBest(paths._replace(support=nbest.support), nbest.scores)
 
     def _step(self, memory: Any, counted: Any, tokens: tf.Tensor) -> tuple[tf.Tensor, Any]:
         (cache, counts), size = counted, self.beam.size

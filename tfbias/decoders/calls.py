@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from tfbias.decoders.hypotheses import ROWS
 from tfbias.matching.phrase_index import PhraseTensors
 from tfbias.runtime import ops, xla_cpu
 from tfbias.runtime.runner import Runner, any_shape
 from tfbias.search.graph import CompiledTensors, DecoderGraph, NBest
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
-from tfbias.search.transcript import Transcript, render
+from tfbias.search.transcript import Transcript
 from tfbias.text.phrase_list import PhraseList
 
 # XLA compiles for each size, so inputs are padded to a few. Sizes grow fourfold from the first
@@ -26,7 +27,7 @@ _TOKENS_A_SECOND = 25
 
 
 class Decoded(NamedTuple):
-    """The `transcript_rows` `[n, 4, C]` and scores `[n]` of the n best."""
+    """The `transcript_rows` `[n, 8, C]` and scores `[n]` of the n best."""
 
     rows: Any
     scores: Any
@@ -75,9 +76,10 @@ class GraphCalls:
         """The text of paths of any size."""
 
         def rows_of(listing: Any, path: Path) -> tf.Tensor:
-            return transcript_rows(render(self.graph.matcher.vocabulary, listing, path))
+            return transcript_rows(self.graph.render(listing, path))
 
-        paths = (Path(*path) for path in zip(*map(np.asarray, nbest.paths), strict=True))
+        vectors = zip(*map(np.asarray, tf.nest.flatten(nbest.paths)), strict=True)
+        paths = (tf.nest.pack_sequence_as(nbest.paths, path) for path in vectors)
         rows = [self.runner.plain("render", rows_of, compiled.listing, p).numpy() for p in paths]
         return Decoded(rows, np.asarray(nbest.scores), extras=nbest.extras)
 
@@ -106,9 +108,12 @@ class GraphCalls:
 
 
 def transcript_rows(transcript: Transcript) -> tf.Tensor:
-    """What `read_hypothesis` takes, as one tensor `[..., 4, C]`."""
-    rows = [transcript.text, transcript.starts, transcript.ends, transcript.match_sizes]
-    return xla_cpu.as_one_kernel(lambda: tf.stack(rows, -2))
+    """What `read_hypothesis` takes, as one tensor `[..., 8, C]`."""
+    rows = [getattr(transcript, name) for name in ROWS]
+    axis = transcript.text.shape.rank - 1
+    sizes = [ops.size_of(text, axis) for text in (transcript.text, transcript.own_text)]
+    size = sum(sizes) - ops.smaller(*sizes)
+    return xla_cpu.as_one_kernel(lambda: tf.stack([ops.padded(x, size, axis) for x in rows], -2))
 
 
 def _padded_list(phrases: PhraseList) -> PhraseTensors:

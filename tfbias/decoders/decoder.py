@@ -20,6 +20,7 @@ from tfbias.decoders.compiled_phrases import (
     CompiledPhrases,
     report_skipped,
 )
+from tfbias.decoders.doubtful import without_doubtful
 from tfbias.decoders.hypotheses import read_result
 from tfbias.decoders.inputs import checked_frames
 from tfbias.decoders.stream import Stream
@@ -110,6 +111,10 @@ class Decoder:
         return lambda phrases, boost: self.with_boost(boost)._decode(inputs, phrases)
 
     def _decode(self, inputs: np.ndarray, phrases: AnyPhrases) -> Result:
+        result, least = self._searched(inputs, phrases), self.options.min_confidence
+        return without_doubtful(result, least, lambda: self._searched(inputs, None))
+
+    def _searched(self, inputs: np.ndarray, phrases: AnyPhrases) -> Result:
         calls, boost = self._calls, self.options.boost
         if len(inputs) > _MOST_FRAMES_AT_ONCE and calls.graph.search.can_stream:
             return self.stream(phrases)._feed(inputs, _LONG_PIECE_FRAMES)

@@ -9,17 +9,28 @@ from typing import Any
 import numpy as np
 
 from tfbias.errors import InputError
-from tfbias.options import IMPOSSIBLE
+from tfbias.options import CERTAIN, IMPOSSIBLE
 from tfbias.results import Hypothesis, Match, Result, Word
 from tfbias.text.folding import WORD
 
+# The parts of a `Transcript` that are read, in the order of their rows.
+ROWS = [
+    "text",
+    "starts",
+    "ends",
+    "confidences",
+    "match_sizes",
+    "own_starts",
+    "own_ends",
+    "own_text",
+]
 # Tokens that are single bytes can end in half a character.
 _LOOSE_BYTES = dict.fromkeys(range(0xDC80, 0xDD00), "\ufffd")
 _ASCII_WORD = re.compile("[^ ]+")  # What `WORD` comes to there, at a fraction of its cost
 
 
 def read_result(texts: Any, scores: np.ndarray, frame_seconds: float, skipped: list[str]) -> Result:
-    """From the `[4, C]` and the score of each of the n best."""
+    """From the `ROWS` and the score of each of the n best."""
     distinct: dict[str, Hypothesis] = {}
     for rows, score in zip(texts, scores.tolist(), strict=True):
         if score > IMPOSSIBLE / 2 or not distinct:
@@ -39,17 +50,19 @@ def _bytes_of(text: np.ndarray) -> bytes:
 
 
 def read_hypothesis(rows: np.ndarray, score: float, frame_seconds: float) -> Hypothesis:
-    """Reads `[4, C]`: the `text`, `starts`, `ends` and `match_sizes` of a `Transcript`."""
+    """Reads the `ROWS` `[8, C]` of a `Transcript`."""
     if math.isnan(score):
         raise InputError("the model gave NaN or +inf in the search; check its weights and input")
     data = _bytes_of(rows[0])
-    starts, ends, sizes = rows[1:, : len(data)].tolist()
-    match_spans = [(first, first + sizes[first]) for first in rows[3].nonzero()[0].tolist()]
+    starts, ends, confidences, sizes, own_starts, own_ends = (row.data for row in rows[1:-1])
+    firsts = rows[4].nonzero()[0].tolist()
+    match_spans = [(first, first + sizes[first]) for first in firsts]
     text = data.decode(errors="surrogateescape")
     if len(text) != len(data):
         widths = np.array([len(character.encode(errors="surrogateescape")) for character in text])
         byte_ends = widths.cumsum()
-        starts, ends = [starts[i] for i in byte_ends - widths], [ends[i - 1] for i in byte_ends]
+        starts, confidences = (rows[row][byte_ends - widths].data for row in (1, 3))
+        ends = rows[2][byte_ends - 1].data
         match_spans = np.searchsorted(byte_ends, match_spans, side="right").tolist()
     if not text.isascii():
         text = text.translate(_LOOSE_BYTES)
@@ -62,12 +75,18 @@ def read_hypothesis(rows: np.ndarray, score: float, frame_seconds: float) -> Hyp
             fields = vars(word)
             fields["text"], fields["start"] = text[first:end], seconds(starts[first])
             fields["end"], fields["span"] = seconds(ends[end - 1]), (first, end)
+            fields["confidence"] = confidences[first] / CERTAIN
             words.append(word)
         return words
 
     seconds = _clock(frame_seconds)
     word_spans = map(re.Match.span, (_ASCII_WORD if text.isascii() else WORD).finditer(text))
-    return Hypothesis(text, score, timed(Word, word_spans), timed(Match, match_spans))
+    matches = timed(Match, match_spans)
+    own = rows[-1].astype(np.uint8).tobytes() if matches else b""
+    for match, first in zip(matches, firsts, strict=True):
+        start, end = own_starts[first], own_ends[first]
+        vars(match)["heard"] = None if start < 0 else own[start:end].decode(errors="replace")
+    return Hypothesis(text, score, timed(Word, word_spans), matches)
 
 
 @functools.lru_cache(maxsize=8)

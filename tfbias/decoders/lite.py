@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases, report_skipped
+from tfbias.decoders.doubtful import without_doubtful
 from tfbias.decoders.hypotheses import read_result
 from tfbias.options import Options
 from tfbias.results import Result
@@ -39,6 +40,7 @@ class LiteDecoder:
 
     Attributes:
         boost: It is an input of the graph, so one file serves every strength.
+        min_confidence: It acts on the results, so that holds for it too.
     """
 
     def __init__(
@@ -51,7 +53,8 @@ class LiteDecoder:
     ) -> None:
         self._name, self._load, self._vocabulary = name, load, functools.cache(vocabulary)
         self.boost = options.get("boost", Options.boost)
-        self._key = model_cache.key_of(facts, {**options, "boost": None})
+        self.min_confidence = options.get("min_confidence", Options.min_confidence)
+        self._key = model_cache.key_of(facts, {**options, "boost": None, "min_confidence": None})
         self._opened: dict[bool, LiteSteps] = {}
         self._opening = threading.Lock()
 
@@ -96,10 +99,14 @@ class LiteDecoder:
         *paths, totals = listed.steps("search", listed.tensors, np.float32(boost), *inputs)
         return self.result(listed, paths, totals)
 
-    def result(self, listed: LiteList, paths: list[Any], scores: np.ndarray) -> Result:
-        """Of the tokens, starts and ends `[n, T]` of `paths` with these `scores` `[n]`."""
+    def result(self, listed: LiteList, paths: Any, scores: Any, unlisted: Any = None) -> Result:
+        """Of the flat vectors `[n, T]` of `paths` with these `scores` `[n]`.
+
+        `unlisted` is as for `without_doubtful`.
+        """
         texts = [listed.steps("render", listed.tensors, *path) for path in zip(*paths, strict=True)]
-        return read_result([rows for rows, _ in texts], scores, float(texts[0][1]), listed.skipped)
+        found = read_result([rows for rows, _ in texts], scores, float(texts[0][1]), listed.skipped)
+        return without_doubtful(found, self.min_confidence, unlisted)
 
     def _build(self, listed: PhraseList) -> LiteList:
         steps = self.steps(listed.categories is not None)

@@ -21,7 +21,9 @@ def joined(head: Hypothesis, tail: Hypothesis) -> Hypothesis:
         left, right = words[seam - 1 : seam + 1]
         span = (left.span[0], right.span[1])
         if word := WORD.fullmatch(text, *span):
-            words[seam - 1 : seam + 1] = [Word(word[0], left.start, right.end, span)]
+            confidence = min(left.confidence, right.confidence)
+            whole = Word(word[0], left.start, right.end, span, confidence=confidence)
+            words[seam - 1 : seam + 1] = [whole]
     return Hypothesis(text, tail.score, words, head.matches + _moved(tail.matches, len(head.text)))
 
 

@@ -13,7 +13,6 @@ from tfbias.runtime.runner import traced
 from tfbias.runtime.steps import Step
 from tfbias.search.graph import CompiledTensors
 from tfbias.search.history import Path
-from tfbias.search.transcript import render
 
 
 def decoder_steps(decoder: Decoder, has_prefixes: bool, model: Any = None) -> Mapping[str, Step]:
@@ -29,12 +28,12 @@ def decoder_steps(decoder: Decoder, has_prefixes: bool, model: Any = None) -> Ma
         return tensors.listing.lines.problems, tensors
 
     def rows_of(tensors: CompiledTensors, path: Path) -> Any:
-        rows = transcript_rows(render(graph.matcher.vocabulary, tensors.listing, path))
+        rows = transcript_rows(graph.render(tensors.listing, path))
         return rows, tf.constant(decoder.options.frame_seconds, tf.float64)
 
     return {
         "compile": Step(compile, (listed,)),
-        "render": Step(rows_of, (compiled, Path(*[tf.TensorSpec([None], tf.int32)] * 3))),
+        "render": Step(rows_of, (compiled, graph.search.path_of(tf.TensorSpec([None], tf.int32)))),
         **decoder._search_steps(compiled),
         **({} if model is None else model.steps()),
     }

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from tfbias.decoders.calls import GraphCalls, transcript_rows
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
+from tfbias.decoders.doubtful import without_doubtful
 from tfbias.decoders.hypotheses import read_hypothesis
 from tfbias.decoders.pieces import joined, nothing
 from tfbias.options import Options
@@ -51,7 +52,8 @@ class Stream:
 
     def feed(self, chunk: ArrayLike) -> Result:
         """Reads the next frames `[frames, D]`, and returns the result if the audio ended here."""
-        return self._feed(self._checked(chunk, "chunk"), _PIECE_FRAMES)
+        result = self._feed(self._checked(chunk, "chunk"), _PIECE_FRAMES)
+        return without_doubtful(result, self._options.min_confidence)
 
     def _feed(self, frames: np.ndarray, piece_frames: int) -> Result:
         tensors, progress = self._phrases._tensors, self._progress
@@ -78,13 +80,13 @@ class Stream:
         """
         taken = self._progress.committed
         self._progress = self._progress._replace(committed=nothing(taken.score))
-        return taken
+        return without_doubtful(taken, self._options.min_confidence)
 
     def finish(self) -> Result:
         """Returns the result, which is that of `decode`, and resets the stream."""
         result = self._result()
         self.reset()
-        return result
+        return without_doubtful(result, self._options.min_confidence)
 
     def reset(self) -> None:
         """Forgets the audio and keeps the list. Times start from 0 again."""

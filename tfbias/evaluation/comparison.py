@@ -2,8 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -15,10 +15,17 @@ from tfbias.evaluation.outcome import Outcome
 
 @dataclass(frozen=True)
 class Trial:
-    """An outcome for each utterance, at one `boost` or, for None, without the list."""
+    """An outcome for each utterance, at one `boost` or, for None, without the list.
+
+    Attributes:
+        by_threshold: The same at each `min_confidence`, in rising order.
+        min_confidence: That of the `outcomes`.
+    """
 
     boost: float | None
     outcomes: Sequence[Outcome]
+    by_threshold: Mapping[float, "Trial"] = field(default_factory=dict)
+    min_confidence: float = 0.0
 
     @property
     def name(self) -> str:

@@ -54,7 +54,7 @@ def as_html(comparison: Comparison, title: str, settings: str) -> str:
     if comparison.has_several_boosts:
         body += [_tag("h2", "The trade-off"), *_charts(comparison)]
     if comparison.best is not comparison.baseline:
-        body += _what_changed(comparison)
+        body += [*_thresholds(comparison), *_what_changed(comparison)]
     for heading, items in (
         ("Skipped phrases", comparison.skipped),
         ("Utterances left out", comparison.failures),
@@ -87,6 +87,27 @@ def _charts(comparison: Comparison) -> list[str]:
         f"it adds counts as {comparison.false_name_cost:g} more."
     )
     return [*charts, _note(note)]
+
+
+def _thresholds(comparison: Comparison) -> list[str]:
+    best = comparison.best
+    if not best.by_threshold:
+        return []
+    points, rows = [], []
+    for threshold, trial in best.by_threshold.items():
+        found, label = trial.said_names - trial.missed_names, f"{threshold:g}"
+        points.append(Point(trial.false_names, found, label, threshold == best.min_confidence))
+        rows.append([label, f"{found:,}", f"{trial.false_names:,}", f"{trial.counts.wer:.2f}%"])
+    note = (
+        f"Each point is a --min-confidence at {best.name}, and the large one is that of this run. "
+        f"A match below it gives way to the model's own words. Names said: {best.said_names:,}."
+    )
+    return [
+        _tag("h2", "Doubtful matches"),
+        curve(points, "False names", "Names found"),
+        _note(note),
+        _table(["--min-confidence", "Names found", "False names", "WER"], rows),
+    ]
 
 
 def _what_changed(comparison: Comparison) -> list[str]:

@@ -1,26 +1,40 @@
 """Decodes each utterance of a manifest without its list and at several boosts."""
 
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from tfbias.decoders.doubtful import without_doubtful
 from tfbias.errors import InputError, SkippedPhraseWarning
 from tfbias.evaluation.comparison import Comparison, Trial
 from tfbias.evaluation.manifest import Utterance
 from tfbias.evaluation.outcome import Outcome, ScoredList
-from tfbias.results import Result
+from tfbias.results import Hypothesis, Result
 from tfbias.text.phrase import Phrase, Prefix
+
+_THRESHOLDS = (0.0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)
 
 
 class Trials:
-    """Gathers a `Comparison` an utterance at a time, keeping only transcripts and counts."""
+    """Gathers a `Comparison` an utterance at a time, keeping only transcripts and counts.
 
-    def __init__(self, decoder: Any, phrases: Sequence[str | Phrase | Prefix], boosts: Any) -> None:
+    It applies `min_confidence` itself, so the `decoder` has none.
+    """
+
+    def __init__(
+        self,
+        decoder: Any,
+        phrases: Sequence[str | Phrase | Prefix],
+        boosts: Any,
+        min_confidence: float = 0.0,
+    ) -> None:
+        self._least, self._thresholds = min_confidence, sorted({*_THRESHOLDS, min_confidence})
         self._compile, self._phrases, self._boosts = decoder.compile, phrases, sorted(set(boosts))
         self._no_list, self._shared = decoder.compile([]), decoder.compile(phrases)
         self._scored = ScoredList.of(phrases)
         self._skipped = dict.fromkeys(self._shared.skipped)
-        self._outcomes: dict[Utterance, list[Outcome]] = {}
+        self._outcomes: dict[Utterance, list[list[Outcome]]] = {}
 
     def add(self, utterance: Utterance, search: Callable[[Any, float], Result]) -> None:
         """Scores a `search` of a list and a boost in all trials or, on an `InputError`, in none."""
@@ -35,19 +49,30 @@ class Trials:
             scored |= ScoredList.of(utterance.phrases)
             self._skipped.update(dict.fromkeys(compiled.skipped))
 
-        settings = [(self._no_list, 0.0), *((compiled, boost) for boost in self._boosts)]
-        texts = [search(*setting).text for setting in settings]
-        outcomes = {text: scored.score(utterance.text, text) for text in set(texts)}
-        self._outcomes[utterance] = [outcomes[text] for text in texts]
+        unlisted = search(self._no_list, 0.0)
+        score = functools.cache(functools.partial(scored.score, utterance.text))
+
+        def at_each_threshold(result: Result) -> list[Outcome]:
+            best = Hypothesis(result.text, result.score, result.words, result.matches)
+            texts = (without_doubtful(best, t, lambda: unlisted).text for t in self._thresholds)
+            return list(map(score, texts))
+
+        results = [unlisted, *(search(compiled, boost) for boost in self._boosts)]
+        self._outcomes[utterance] = list(map(at_each_threshold, results))
 
     def comparison(
         self, current_boost: float, failures: Sequence[str], false_name_cost: float
     ) -> Comparison:
         utterances = sorted(self._outcomes, key=lambda utterance: utterance.line)
         rows = [self._outcomes[utterance] for utterance in utterances]
-        trials = [
-            Trial(boost, [row[column] for row in rows])
-            for column, boost in enumerate([None, *self._boosts])
-        ]
+        trials = []
+        for column, boost in enumerate([None, *self._boosts]):
+            by_threshold = {
+                threshold: Trial(boost, [row[column][place] for row in rows])
+                for place, threshold in enumerate(self._thresholds)
+            }
+            trials.append(
+                Trial(boost, by_threshold[self._least].outcomes, by_threshold, self._least)
+            )
         skipped = list(self._skipped)
         return Comparison(utterances, trials, current_boost, skipped, failures, false_name_cost)

@@ -3,14 +3,17 @@
 import tensorflow as tf
 
 from tfbias.export.lines import selected, spans_as_lines
+from tfbias.options import CERTAIN
 from tfbias.runtime import ops
-from tfbias.search.transcript import Transcript
-from tfbias.text.folding import UNSPACED_MARKS, UNSPACED_RANGES
-from tfbias.text.spelling import SPACE, decode_utf8
+from tfbias.search.transcript import Transcript, opens_word
+from tfbias.text.spelling import SPACE
 
 
 def words_and_matches(transcript: Transcript, frame_seconds: float) -> dict[str, tf.Tensor]:
-    """Lines of `words` and `matches`, their times `[n + 1, 2]`, and the matches' byte spans."""
+    """Lines of `words` and `matches`, their times `[n + 1, 2]` and confidences `[n + 1]`.
+
+    A match has byte spans in the text, and in `match_heard`, which has the model's own words.
+    """
     text, byte = transcript.text, ops.indices_of(transcript.text)
 
     def times(firsts: tf.Tensor, sizes: tf.Tensor) -> tf.Tensor:
@@ -19,19 +22,35 @@ def words_and_matches(transcript: Transcript, frame_seconds: float) -> dict[str,
         frames = tf.stack([starts, ends], 1) * tf.expand_dims(tf.minimum(sizes, 1), 1)
         return ops.as_float(frames) * frame_seconds
 
-    opens_word = _opens_word(text)
-    word_firsts = selected(byte, opens_word)
-    word = ops.cumsum(ops.as_int(opens_word)) - 1
+    def confidences(opens: tf.Tensor) -> tf.Tensor:
+        return ops.as_float(selected(transcript.confidences, opens)) / CERTAIN
+
+    is_first = opens_word(text)
+    word_firsts = selected(byte, is_first)
+    word = ops.cumsum(ops.as_int(is_first)) - 1
     word_sizes = ops.place(tf.ones_like(byte), word, text > SPACE, ops.size_of(word_firsts))
 
     opens_match = (transcript.match_sizes > 0) & (text > 0)
     firsts, sizes = selected(byte, opens_match), selected(transcript.match_sizes, opens_match)
+    own_starts, own_ends = (
+        selected(at, opens_match) for at in (transcript.own_starts, transcript.own_ends)
+    )
+    own_sizes = own_ends - own_starts
+    heard_starts = ops.cumsum(own_sizes + 1, exclusive=True)
+    heard_spans = tf.stack([heard_starts, heard_starts + own_sizes], 1)
+    heard_spans = tf.where(tf.expand_dims(own_starts, 1) < 0, -1, heard_spans)
     return {
         "words": spans_as_lines(text, word_firsts, word_sizes, word_sizes > 0),
         "word_times": times(word_firsts, word_sizes),
+        "word_confidences": confidences(is_first),
         "matches": spans_as_lines(text, firsts, sizes, sizes > 0),
         "match_times": times(firsts, sizes),
         "match_spans": tf.stack([firsts, firsts + sizes], 1),
+        "match_confidences": confidences(opens_match),
+        "match_heard": spans_as_lines(
+            transcript.own_text, tf.maximum(own_starts, 0), own_sizes, sizes > 0
+        ),
+        "match_heard_spans": heard_spans * tf.expand_dims(tf.minimum(sizes, 1), 1),
     }
 
 
@@ -48,14 +67,3 @@ def alternatives(texts: tf.Tensor, scores: tf.Tensor, is_usable: tf.Tensor) -> d
         "nbest_scores": selected(scores, wanted),
         "nbest_count": tf.reduce_sum(ops.as_int(wanted)),
     }
-
-
-def _opens_word(text: tf.Tensor) -> tf.Tensor:
-    """Which bytes `[C]` begin a word. In a script without spaces, each character does."""
-    code_point, width = decode_utf8(text)
-    is_unspaced = ops.lies_in(code_point, UNSPACED_RANGES)
-    byte = ops.indices_of(text)
-    after_unspaced = ops.place(tf.ones_like(text), byte + width, is_unspaced, ops.size_of(text))
-    is_mark = ops.lies_in(code_point, UNSPACED_MARKS)
-    is_new = tf.where(after_unspaced > 0, ops.as_int(~is_mark), ops.as_int(is_unspaced))
-    return (text > SPACE) & ((ops.shifted(text, 1) <= SPACE) | (is_new > 0))

@@ -145,7 +145,7 @@ class Engine:
             size = tf.maximum(tf.size(text), tf.shape(texts)[1])
             return rank + 1, tf.concat([ops.padded(rows, size, 1) for rows in (texts, text)], 0)
 
-        best = render(graph.matcher.vocabulary, listing, path_of(0))
+        best = graph.render(listing, path_of(0))
         texts = tf.expand_dims(best.text, 0)
         if scores.shape[0] != 1:
             count, shapes = ops.size_of(scores), (tf.TensorShape([]), tf.TensorShape([None, None]))
@@ -172,8 +172,7 @@ class Engine:
         frames, length, status = self.frames(inputs, length, listing.phrases, strengths.memory)
         path_of, scores, extras = self._ranked(compiled.context(strengths.boost), frames, length)
         transcripts = ops.map_rows(
-            lambda rank: render(graph.matcher.vocabulary, listing, path_of(rank)),
-            ops.indices_of(scores),
+            lambda rank: graph.render(listing, path_of(rank)), ops.indices_of(scores)
         )
         overflowed = transcripts.overflowed + dict(extras).get("overflowed", 0)
         fits = tf.equal(overflowed, 0) | (scores < ops.IMPOSSIBLE / 2)

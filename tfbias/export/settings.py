@@ -20,6 +20,11 @@ FIXED_BYTES_A_PHRASE = 24
 CHUNK_FRAMES = 128
 LARGEST_BATCH = 1024
 
+NO_THRESHOLD = (
+    "is not part of an export; leave it out, and let the client take the words of match_heard "
+    "where match_confidences is too low"
+)
+
 _MOST_FIXED_SECONDS = 600
 _MOST_TFLITE_PHRASES = 100_000
 _FORMAT_OF = {"xla": "saved_model", "tpu": "saved_model", "int8": "tflite", "tf_text": "tflite"}

@@ -19,7 +19,7 @@ from tfbias.runtime.conversion import Signature, Tensors
 from tfbias.search.graph import CompiledTensors
 
 # The inputs and outputs whose uint8 bytes stand for one string, or for a string a line.
-STRINGS = frozenset({"text", "partial"})
+STRINGS = frozenset({"text", "partial", "match_heard"})
 STRING_LISTS = frozenset({"phrases", "words", "matches", "skipped", "nbest"})
 
 LINES = tf.TensorSpec([None], tf.uint8)

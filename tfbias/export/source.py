@@ -8,6 +8,7 @@ import numpy as np
 from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.decoders.decoder import Decoder
 from tfbias.errors import InputError
+from tfbias.export.settings import NO_THRESHOLD
 from tfbias.models.speech_model import SpeechModel, as_speech_model, try_front_end
 from tfbias.recognizer import Recognizer
 from tfbias.search.graph import DecoderGraph
@@ -40,6 +41,8 @@ class Source:
                 f"cannot export a {type(decoder).__name__}; give a tfbias.Recognizer or a decoder, "
                 "and a model of your own as model="
             )
+        if decoder.options.min_confidence:
+            raise InputError(f"min_confidence {NO_THRESHOLD}")
         if model is None:
             return cls(decoder)
         model = as_speech_model(model)

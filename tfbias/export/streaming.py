@@ -29,7 +29,12 @@ class StreamSignatures:
         self._stream = StreamGraph(offline.source.graph)
         start = traced(self._stream.start, self._engine.compiled_spec)
         self._spec = ops.specs_of(start.structured_outputs)
-        self._key = key_of([spec.shape.as_list() for spec in tf.nest.flatten(self._spec)])
+        # States from before there were confidences lack the last two parts.
+        self._first_spec = self._spec._replace(notes=(), past=())
+        self._key, self._first_key = (
+            key_of([spec.shape.as_list() for spec in tf.nest.flatten(specs)])
+            for specs in (self._spec, self._first_spec)
+        )
 
     def all(self) -> dict[str, Signature]:
         held = {"compiled": OPAQUE, "state": OPAQUE, **BOOST}
@@ -68,10 +73,16 @@ class StreamSignatures:
     def _resume(self, inputs: Tensors) -> tuple[CompiledTensors, Any, StreamState, Any, Any]:
         """The list, its checksum, the state and the boost, all safe to use, and a status."""
         compiled, checksum, status = self._offline.unpack_list(inputs["compiled"])
-        fresh = self._pack(self._stream.start(compiled), checksum)
-        state, is_intact = packing.verified(inputs["state"], checksum + self._key, fresh)
+        other, is_older = self._stream.start(compiled), tf.constant(False)
+        if not rooms.are_fixed():  # There, such a state would have another size.
+            key = checksum + self._first_key
+            fresh = packing.pack(other._replace(notes=(), past=()), self._first_spec, key)
+            older, is_older = packing.verified(inputs["state"], key, fresh)
+            other = self._stream._upgraded(packing.unpack(older, self._first_spec))
+        fallback = self._pack(other, checksum)
+        state, is_intact = packing.verified(inputs["state"], checksum + self._key, fallback)
         boost, problem = check_boost(inputs["boost"])
-        status = worst(status, problem, Status.BAD_STATE.unless(is_intact))
+        status = worst(status, problem, Status.BAD_STATE.unless(is_intact | is_older))
         return compiled, checksum, packing.unpack(state, self._spec), boost, status
 
     def _pack(self, state: StreamState, list_checksum: tf.Tensor) -> tf.Tensor:

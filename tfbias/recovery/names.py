@@ -33,27 +33,32 @@ class Names:
         sounds: `[L, N]`, padded with `PADDING`.
         lengths: `[N]`.
         costs: `[N]`, the negative log-probability that it is the one that was said.
+        lifts: For each text, by how much the phrases' weights have lowered that.
     """
 
     texts: list[str]
     sounds: np.ndarray
     lengths: np.ndarray
     costs: np.ndarray
+    lifts: dict[str, float]
 
     @classmethod
     def of(cls, phrases: Sequence[Phrase], category: str | None, pronouncer: Pronouncer) -> "Names":
         """The phrases that can fill a placeholder; with None for a `category`, all of them."""
         shares: dict[tuple[str, Sounds], float] = defaultdict(float)
-        total = 0.0
+        weights: dict[str, list[float]] = defaultdict(list)
+        total, count = 0.0, 0
         for phrase in phrases:
             if category is not None and phrase.category not in (None, category):
                 continue
-            total += phrase.weight
+            total, count = total + phrase.weight, count + 1
+            weights[phrase.text].append(phrase.weight)
             for sounds in ways_to_say(phrase, pronouncer):
                 shares[phrase.text, sounds] += phrase.weight
             parts = phrase.text.split()
             if len(parts) > 1 and (phrase.category or category) == CONTACT:
                 for part in (parts[0].rstrip(","), parts[-1]):
+                    weights[part].append(phrase.weight)
                     for sounds in pronouncer.sounds(part):
                         shares[part, sounds] += phrase.weight * _PART_SHARE
         total = max(total, SHORTEST_LIST)
@@ -63,7 +68,9 @@ class Names:
         for column, (_, sounds) in enumerate(forms):
             table[: len(sounds), column] = sounds
         costs = np.array([math.log(total / shares[form]) for form in forms], np.float32)
-        return cls([text for text, _ in forms], table, lengths, np.maximum(costs, 0))
+        mean = total / max(count, SHORTEST_LIST)
+        lifts = {text: math.log(sum(own) / len(own) / mean) for text, own in weights.items()}
+        return cls([text for text, _ in forms], table, lengths, np.maximum(costs, 0), lifts)
 
 
 def ways_to_say(phrase: Phrase, pronouncer: Pronouncer) -> list[Sounds]:

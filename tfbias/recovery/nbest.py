@@ -2,7 +2,7 @@
 
 import difflib
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -64,23 +64,26 @@ def times_and_arcs(nbest: Sequence[Hypothesis]) -> tuple[list[float], list[Arc]]
     return times, arcs
 
 
-def hypothesis_of(times: Sequence[float], path: Sequence[Arc]) -> tuple[Hypothesis, list[Recovery]]:
+def hypothesis_of(
+    times: Sequence[float], path: Sequence[Arc], confidences: Mapping[Arc, float]
+) -> tuple[Hypothesis, list[Recovery]]:
     """The text along a path, and which of its matches were recovered."""
     text, words, matches, recovered = "", [], [], []
     for arc in (arc for arc in path if arc.word):
         if text and not (is_unspaced(text[-1]) and is_unspaced(arc.word[0])):
             text += " "
         first, text = len(text), text + arc.word
-        start, end = times[arc.source], times[arc.target]
+        start, end, confidence = times[arc.source], times[arc.target], confidences[arc]
         for word in WORD.finditer(text, first):
             shares = [(at - first) / len(arc.word) for at in word.span()]
             bounds = [round(start + share * (end - start), 6) for share in shares]
-            words.append(Word(word[0], bounds[0], bounds[1], word.span()))
+            words.append(Word(word[0], bounds[0], bounds[1], word.span(), confidence=confidence))
         if arc.phrase:
             at = first + arc.word.index(arc.phrase)
-            matches.append(Match(arc.phrase, start, end, (at, at + len(arc.phrase))))
-            if arc.heard:
-                recovered.append(Recovery(**vars(matches[-1]), heard=arc.heard))
+            span, heard = (at, at + len(arc.phrase)), arc.heard or None
+            matches.append(Match(arc.phrase, start, end, span, confidence=confidence, heard=heard))
+            if heard:
+                recovered.append(Recovery(**vars(matches[-1])))
     return Hypothesis(text, sum(arc.score for arc in path), words, matches), recovered
 
 

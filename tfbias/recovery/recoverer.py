@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tfbias.errors import InputError
-from tfbias.options import check_count
+from tfbias.options import IMPOSSIBLE, check_count, check_min_confidence
 from tfbias.recovery.alignment import Confusion
 from tfbias.recovery.arc import Arc
+from tfbias.recovery.confidence import as_first_judged, confidences
 from tfbias.recovery.lattice import Lattice
 from tfbias.recovery.matching import FlatLattice, Found, find_names
 from tfbias.recovery.names import SHORTEST_LIST, Names, report_unpronounced
@@ -17,7 +18,7 @@ from tfbias.recovery.nbest import hypothesis_of
 from tfbias.recovery.patterns import ENGLISH, UNCERTAIN, load_patterns
 from tfbias.recovery.pronouncer import Pronouncer
 from tfbias.recovery.tagging import Anchor, Slot, Tagger, uncertain_slots
-from tfbias.results import Result
+from tfbias.results import Hypothesis, Recovery, Result
 from tfbias.text.phrase import Phrase
 from tfbias.text.phrase_list import phrases_in
 
@@ -52,6 +53,7 @@ class Recoverer:
         similar: Whether similar phonemes stand for each other without an edit.
         pronunciations: Such as `{"Siobhan": "SH IH V AO N"}`, or a file of such lines.
         encoding: Of files that are not Unicode.
+        min_confidence: A name with a lower confidence is not put in.
 
     Attributes:
         skipped: The phrases that cannot be pronounced. A `SkippedPhraseWarning` names them.
@@ -66,7 +68,9 @@ class Recoverer:
         similar: bool = True,
         pronunciations: Any = None,
         encoding: str | None = None,
+        min_confidence: float = 0.0,
     ) -> None:
+        self._least = check_min_confidence(min_confidence)
         check_count(max_edits, "max_edits", MAX_EDITS, least=0)
         wanted: list[Phrase] = [phrase for phrase in phrases_in(phrases) if phrase.weight > 0]
         loaded = None
@@ -78,6 +82,7 @@ class Recoverer:
         categories: set[str | None] = {None} if loaded is None else {p.category for p in loaded}
         self.skipped = report_unpronounced(wanted, self._pronouncer)
         self._names = {name: Names.of(wanted, name, self._pronouncer) for name in categories}
+        self._lifts = {k: v for names in self._names.values() for k, v in names.lifts.items()}
         self._listed_cost = float(np.log(max(len(wanted), SHORTEST_LIST))) + _SLOT_COST
 
     def recover(self, first_pass: Result | Lattice) -> Result:
@@ -89,11 +94,12 @@ class Recoverer:
         lattice = self.extend(
             first_pass if isinstance(first_pass, Lattice) else Lattice.from_result(first_pass)
         )
-        best, recovered = hypothesis_of(lattice.times, lattice.best_path())
+        best, recovered = self._best_of(lattice)
         if isinstance(first_pass, Lattice):
             return Result(**vars(best), skipped=self.skipped, nbest=[best], recovered=recovered)
         if not recovered or best.text == first_pass.text:
             return first_pass
+        best = as_first_judged(best, first_pass.nbest or [first_pass])
         nbest = [best, *(other for other in first_pass.nbest if other.text != best.text)]
         return dataclasses.replace(first_pass, **vars(best), nbest=nbest, recovered=recovered)
 
@@ -117,6 +123,18 @@ class Recoverer:
                 name = Arc(slot.first, last, shown, 0.0, text, heard or text)
                 _insert(lattice, times, arcs, slot.before, name, slot.ends[last], cost)
         return Lattice(times, arcs)
+
+    def _best_of(self, lattice: Lattice) -> tuple[Hypothesis, list[Recovery]]:
+        """The best path that has no doubtful recovery."""
+        lifts = (self._lifts.get(arc.phrase, 0.0) if arc.heard else 0.0 for arc in lattice.arcs)
+        scores = [arc.score - lift for arc, lift in zip(lattice.arcs, lifts, strict=True)]
+        chances = confidences(lattice, scores)
+        refused = {arc for arc, chance in chances.items() if arc.heard and chance < self._least}
+        if refused:
+            arcs = [a._replace(score=IMPOSSIBLE) if a in refused else a for a in lattice.arcs]
+            chances |= {arc._replace(score=IMPOSSIBLE): chances[arc] for arc in refused}
+            lattice = Lattice(lattice.times, arcs)
+        return hypothesis_of(lattice.times, lattice.best_path(), chances)
 
     def _proposals(self, flat: FlatLattice, slots: list[Slot]) -> list[_Proposal]:
         """The best way to place each name in each stretch of time."""

@@ -12,6 +12,7 @@ from tfbias.options import Options
 from tfbias.runtime import ops, rooms, subgraphs
 from tfbias.search.history import FIRST_TOKEN, History, as_backpointers, trace_labels
 from tfbias.search.pruning import Bias, Candidates, Context, Pruner, state_hashes
+from tfbias.search.support import Support, in_parts
 from tfbias.text.alphabet import BOUNDARY, NOTHING
 
 # From a cache `[K, ...]` and the last tokens `[K]` to logits `[K, V]` and the next cache.
@@ -83,6 +84,7 @@ class NBestTokens(NamedTuple):
     cells: tf.Tensor  # [n, T], `step * K + slot` for each token
     cache: Any  # after the last step
     is_cut_off: tf.Tensor  # [], whether the model ended none, or the search gave up
+    support: Any = ()  # [n, T]; a token has a deficit only if it earned a bonus
 
 
 class _Rewards(NamedTuple):
@@ -119,6 +121,8 @@ class _Steps(NamedTuple):
     backpointers: tf.Tensor
     tokens: tf.Tensor
     running: tf.Tensor
+    doubts: tf.Tensor
+    deficits: tf.Tensor
 
 
 class BeamState(NamedTuple):
@@ -217,10 +221,12 @@ class AttentionSearch:
         totals, avg_logprob, _ = self._admitted(last.endings)
         totals = tf.reshape(totals, [-1])
         best = ops.top_k(totals, self.pruner.nbest)
-        tokens, running, cells = ops.map_rows(lambda end: self._trace_back(last.history, end), best)
+        tokens, running, cells, support = ops.map_rows(
+            lambda end: self._trace_back(last.history, end), best
+        )
         scores = tf.gather(totals, best)
         is_cut_off = _is_cut_off(avg_logprob) | self._has_given_up(last)
-        return NBestTokens(tokens, running, scores, cells, (), is_cut_off)
+        return NBestTokens(tokens, running, scores, cells, (), is_cut_off, support)
 
     def start(self, context: Context, initial: InitialState) -> BeamState:
         context = self._scaled(context)
@@ -237,7 +243,7 @@ class AttentionSearch:
             rewards=_Rewards(tf.zeros([self.size, steps], tf.int32), zeros, zeros),
         )
         endings = _Endings(table + ops.IMPOSSIBLE, table + ops.IMPOSSIBLE, table)
-        history = _Steps(ops.as_int(table), ops.as_int(table), table)
+        history = _Steps(ops.as_int(table), ops.as_int(table), table, table, table)
         return BeamState(tf.constant(0), _reordered(initial.cache, slots), beam, endings, history)
 
     def _advance(
@@ -287,9 +293,11 @@ class AttentionSearch:
         beam = self._reward_once(context, beam, best.pick(read), position)
 
         labels = FIRST_TOKEN + position * self.size + tf.range(self.size)
-        history = _Steps(
-            as_backpointers(best.parents, labels), token, beam.scores + beam.bias.bonus
-        )
+        doubts = parent.scores - beam.scores
+        is_helped = tf.abs(beam.bias.bonus - parent.bias.bonus) > _ROUNDING
+        deficits = tf.where(is_helped, doubts + tf.gather(token_scores[:, 0], best.parents), 0.0)
+        running = beam.scores + beam.bias.bonus
+        history = _Steps(as_backpointers(best.parents, labels), token, running, doubts, deficits)
         after = BeamState(
             position=position + 1,
             cache=(),
@@ -389,12 +397,13 @@ class AttentionSearch:
     def _has_given_up(self, at: BeamState) -> tf.Tensor:
         return tf.reduce_any(_is_cut_off(at.endings.avg_logprobs)) & self.guards.gives_up
 
-    def _trace_back(self, history: _Steps, cell: tf.Tensor) -> tuple[tf.Tensor, ...]:
-        """The tokens, running scores and cells, each `[T]`, of the ending in `cell` `[]`."""
+    def _trace_back(self, history: _Steps, cell: tf.Tensor) -> tuple[Any, ...]:
+        """The tokens, running scores, cells and support `[T]` of the ending in `cell` `[]`."""
         way = History(history.backpointers, tf.range(self.max_tokens + 1), cell // self.size)
         cells = trace_labels(way, cell % self.size) - FIRST_TOKEN
-        tokens, running = (ops.take(tf.reshape(table, [-1]), cells) for table in history[1:])
-        return tf.where(cells >= 0, tokens, -1), running, cells
+        tokens, running, *nats = (ops.take(tf.reshape(table, [-1]), cells) for table in history[1:])
+        support = Support(*(tf.where(cells >= 0, in_parts(values), 0) for values in nats))
+        return tf.where(cells >= 0, tokens, -1), running, cells, support
 
 
 def open_shapes(nest: Any) -> Any:

@@ -9,7 +9,7 @@ import tensorflow as tf
 from tfbias.options import frames_in
 from tfbias.runtime import ops, rooms, xla_cpu
 from tfbias.search.graph import NBest, Search
-from tfbias.search.history import BLOCK, History, trace_back, trace_in_blocks
+from tfbias.search.history import BLOCK, History, Notes, trace_back, trace_in_blocks
 from tfbias.search.pruning import Context, Pruner
 
 # Every so many steps, hypotheses that disagree with the best about the time before the last such
@@ -101,26 +101,30 @@ class BeamSearch(Search):
             count = tf.minimum(length - first, BLOCK)
             block = ops.take(inputs, first + tf.range(rooms.size(count, BLOCK)))
             state, new = self.advance(context, state, block, count)
-            backpointers, frames = (
-                rooms.appended(old, past.steps, more, new.steps)
-                for old, more in zip(past[:2], new[:2], strict=True)
+            tables = tf.nest.map_structure(
+                lambda old, more: rooms.appended(old, past.steps, more, new.steps),
+                past.tables,
+                new.tables,
             )
-            return first + BLOCK, state, History(backpointers, frames, past.steps + new.steps)
+            return first + BLOCK, state, History.of(tables, past.steps + new.steps)
 
         # A first step that changes nothing, since TFLite takes an empty start for a fixed shape.
         room = rooms.size(1, 1 + (inputs.shape[0] or 0) * self.most_steps_a_frame)
         unchanged = ops.padded(tf.range(self.size)[None], room)
-        start = 0, self.start(context), History(unchanged, tf.zeros([room], tf.int32), 1)
-        start = tf.nest.map_structure(tf.convert_to_tensor, start)
-        rows = rooms.size(None, room)
-        shapes = (
-            *ops.shapes_of(start[:2]),
-            History(*map(tf.TensorShape, ([rows, self.size], [rows], []))),
-        )
+        history = self.empty_history(room)._replace(backpointers=unchanged, steps=1)
+        start = tf.nest.map_structure(tf.convert_to_tensor, (0, self.start(context), history))
+        rows = tf.TensorShape([rooms.size(None, room)])
+        tables = tf.nest.map_structure(lambda table: rows + table.shape[1:], history.tables)
+        shapes = *ops.shapes_of(start[:2]), History.of(tables, tf.TensorShape([]))
         _, state, history = ops.loop(lambda at: at[0] < length, read_block, start, shapes)
         scores, slots = self.rank(context, state)
         trace = trace_back if rooms.are_fixed() else trace_in_blocks
         return lambda rank: trace(history, tf.gather(slots, rank)), scores, ()
+
+    def empty_history(self, room: ops.Size) -> History:
+        numbers, doubts = tf.zeros([room], tf.int32), tf.zeros([room, self.size])
+        notes = Notes(doubts, tf.zeros([room]), numbers if self.own_tokens else ())
+        return History(tf.zeros([room, self.size], tf.int32), numbers, tf.constant(0), notes)
 
     def start(self, context: Context) -> SearchState:
         raise NotImplementedError

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import tensorflow as tf
 
 from tfbias.runtime import ops, xla_cpu
 from tfbias.search.beam import BeamSearch, SearchState
 from tfbias.search.blank import with_blank_in_place
-from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, as_backpointers
+from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, Notes, as_backpointers
 from tfbias.search.pruning import Bias, Candidates, Context
+from tfbias.search.support import FIRST_OWN, NO_TOKEN
 
 # Four steps in five have at most two tokens above the floor, beside the blank.
 _FEW_CHOICES = 3
@@ -44,6 +45,7 @@ class CTCSearch(BeamSearch):
     """The search for one vocabulary and one setting. A step is a frame that may hold a token."""
 
     runs_networks = False
+    own_tokens = 1
 
     def start(self, context: Context) -> SearchState:
         slots = tf.range(self.size)
@@ -82,25 +84,24 @@ class CTCSearch(BeamSearch):
         steps = tf.reduce_sum(ops.as_int(takes_step))
         first_frame = state.clock.frames
 
-        def take_step(at: tuple[Any, SearchState, Any]) -> tuple[Any, SearchState, Any]:
-            step, state, backpointers = at
-            frame = tf.gather(frame_of_step, step)
+        def take_step(at: tuple[SearchState, History]) -> tuple[SearchState, History]:
+            state, history = at
+            frame = tf.gather(frame_of_step, history.steps)
             log_probs = tf.nn.log_softmax(tf.maximum(tf.gather(scores, frame), ops.IMPOSSIBLE))
             top = self._top_tokens(log_probs)
-            state, row = self._step(context, state, top, first_frame + frame)
-            return step + 1, state, ops.write_row(backpointers, step, row)
+            state, row, notes = self._step(context, state, top, first_frame + frame)
+            return state, history.with_step(row, first_frame + frame, notes)
 
-        empty = tf.zeros([ops.size_of(frame), self.size], tf.int32)
-        _, state, backpointers = ops.loop(lambda at: at[0] < steps, take_step, (0, state, empty))
-        state = state._replace(clock=state.clock._replace(frames=first_frame + length))
-        return state, History(backpointers, first_frame + frame_of_step, steps)
+        start = state, self.empty_history(ops.size_of(frame))
+        state, history = ops.loop(lambda at: at[1].steps < steps, take_step, start)
+        return state._replace(clock=state.clock._replace(frames=first_frame + length)), history
 
     def _step(
         self, context: Context, state: SearchState, top: _TopTokens, frame: tf.Tensor
-    ) -> tuple[SearchState, tf.Tensor]:
+    ) -> tuple[SearchState, tf.Tensor, Notes]:
         """Reads one frame. Tokens below the floor change nothing, so they may be left out."""
 
-        def extend(choices: int | None = None) -> tuple[SearchState, tf.Tensor]:
+        def extend(choices: int | None = None) -> tuple[SearchState, tf.Tensor, Notes]:
             tokens, scores = top.tokens[:choices], top.scores[:choices]
             return self._extend(context, state, top._replace(tokens=tokens, scores=scores), frame)
 
@@ -112,7 +113,7 @@ class CTCSearch(BeamSearch):
 
     def _extend(
         self, context: Context, state: SearchState, top: _TopTokens, frame: tf.Tensor
-    ) -> tuple[SearchState, tf.Tensor]:
+    ) -> tuple[SearchState, tf.Tensor, Notes]:
         """Row 0 of the candidates keeps each prefix, and the others add a token to it."""
         beam, clock = state
         log_probs, tokens, token_scores, background = top
@@ -151,7 +152,8 @@ class CTCSearch(BeamSearch):
 
         # However strong the boost, it corrects what was said and does not write over it.
         favourite = tf.where(token_scores[0] > token_scores[1], self.blank, tokens[1])
-        is_news = ~is_stay | skipped_blanks | tf.not_equal(favourite, beam.favourite[0])
+        has_changed = skipped_blanks | tf.not_equal(favourite, beam.favourite[0])
+        is_news = ~is_stay | has_changed
         levels = (tf.maximum(token_scores[0], token_scores[1]), background)
         scores, guesses = self._limit_guesses(beam, scores, scores - total, levels, is_news)
 
@@ -173,6 +175,10 @@ class CTCSearch(BeamSearch):
         ancestor = tf.where(stays, tf.gather(ancestors, source), source)
         label = tf.where(stays, tf.gather(labels, source), FIRST_TOKEN + last)
 
+        writes = has_changed & tf.not_equal(favourite, self.blank)
+        notes = Notes.of_step(total, scores, ancestor, score)
+        notes = notes._replace(own=tf.where(writes, FIRST_OWN + favourite, NO_TOKEN))
+
         prefix = tf.gather(beam.prefix, source)
         beam = Beam(
             ends_in_blank=tf.where(stays, tf.gather(stays_blank, source), ops.IMPOSSIBLE),
@@ -186,7 +192,8 @@ class CTCSearch(BeamSearch):
             bias=best.bias,
         )
         clock = clock._replace(stepped=frame, heard=heard)
-        return self._end_step(SearchState(beam, clock), score), as_backpointers(ancestor, label)
+        state = self._end_step(SearchState(beam, clock), score)
+        return state, as_backpointers(ancestor, label), notes
 
     def _top_tokens(self, log_probs: tf.Tensor) -> _TopTokens:
         is_blank = tf.equal(ops.indices_of(log_probs), self.blank)

@@ -7,11 +7,10 @@ import tensorflow as tf
 from tfbias.matching.sound_alikes import SAME_SOUNDS
 from tfbias.matching.variants import Language
 from tfbias.runtime import ops
+from tfbias.search.calibration import EDITS, UNLISTED, damped
 from tfbias.search.edits import Edits, count_tokens
 from tfbias.search.places import PER_LOG_WEIGHT
 
-# A short list is judged as if it held so many more, since a long recording gives it many chances.
-_UNLISTED = 50
 _LEAST_DOUBT = 0.01
 # Names are mostly said as listed, and a possessive adds a mark that the model did not write.
 _OF_FORMS, _OF_HEARD = (0.0, -0.7, -1.7), 2.0
@@ -41,12 +40,12 @@ def log_odds(
     is_twin = tf.equal(tf.expand_dims(variants.places, 1), variants.places) & variants.is_usable
     pieces = tf.reduce_min(tf.where(is_twin, pieces, tf.expand_dims(pieces, 1)), 1)
 
-    prior = 3.17 - 0.67 * tf.math.log(list_size + _UNLISTED) + PER_LOG_WEIGHT * edits.log_weights
+    prior = 3.17 - 0.67 * tf.math.log(list_size + UNLISTED) + PER_LOG_WEIGHT * edits.log_weights
     # The model underrates a phrase of many pieces, and one that it takes up only when prompted.
-    need = -4.72 / pieces + 1.99 * _damped(scores.prompted) - 1.72 * _damped(scores.firsts)
+    need = -4.72 / pieces + 1.99 * damped(scores.prompted) - 1.72 * damped(scores.firsts)
     # Pieces that it wrote itself needed no help.
     need -= 3.86 * edits.kept_shares
-    audio = 1.09 * _damped(scores.gains) + 0.73 * scores.gains / (pieces + 1)
+    audio = 1.09 * damped(scores.gains) + 0.73 * scores.gains / (pieces + 1)
     letters = ops.as_float(tf.maximum(variants.letters, 1))
     sound = 6.27 * edits.found.likeness + 1.31 * tf.math.log(letters)
     # Without their tones, any two Chinese syllables are more alike than other sounds.
@@ -63,6 +62,7 @@ def log_odds(
     return prior + need + audio + sound + doubt + form
 
 
-def _damped(nats: tf.Tensor) -> tf.Tensor:
-    """A square root, since the model is far too sure of what it has never seen."""
-    return tf.where(nats < 0, -1.0, 1.0) * (tf.sqrt(tf.abs(nats) + 1) - 1)
+def log_odds_of_being_said(edits: Edits, odds: tf.Tensor) -> tf.Tensor:
+    """From the `odds` `[V]` by which edits are chosen, less what weights and boost add."""
+    constant, slope = EDITS
+    return constant + slope * (odds - PER_LOG_WEIGHT * edits.log_weights)

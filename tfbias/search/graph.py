@@ -9,9 +9,12 @@ import tensorflow as tf
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex, PhraseTensors
 from tfbias.runtime import ops, xla_cpu
+from tfbias.search.calibration import FRAMES
+from tfbias.search.confidence import show_with_confidence
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
-from tfbias.search.transcript import Transcript, render
+from tfbias.search.support import Support
+from tfbias.search.transcript import Transcript, print_tokens
 
 
 class NBest(NamedTuple):
@@ -29,6 +32,14 @@ class Search:
     takes_rooms = False  # So it has fixed shapes within `rooms.fixed`.
     has_builtin_ops = True  # So it converts to TFLite.
     runs_networks = True  # Between its steps.
+    calibration = FRAMES
+    own_tokens = 0  # How many vectors `Support.own` has.
+    has_verdicts = False
+
+    def path_of(self, leaf: Any) -> Path:
+        """The nest of this search's paths, with a `leaf` in place of each vector."""
+        own, verdicts = (leaf,) * self.own_tokens, leaf if self.has_verdicts else ()
+        return Path(leaf, leaf, leaf, Support(leaf, leaf, own, verdicts))
 
     @property
     def can_stream(self) -> bool:
@@ -96,7 +107,18 @@ class DecoderGraph:
         `share` is that of `render`.
         """
         paths, scores, _ = self.search.best_paths(compiled.context(boost), inputs, length)
-        vocabulary = self.matcher.vocabulary
-        return ops.map_rows(
-            lambda path: render(vocabulary, compiled.listing, path, share), paths
-        ), scores
+        return ops.map_rows(lambda path: self.render(compiled.listing, path, share), paths), scores
+
+    def render(self, index: PhraseIndex, path: Path, share: float = 1) -> Transcript:
+        """A path's transcript. Static shapes have room for a token at this `share` of its steps."""
+
+        def show() -> Transcript:
+            printed = print_tokens(self.matcher.vocabulary, path, share)
+            return self.show(index, printed, path, share=share)
+
+        return xla_cpu.as_one_kernel(show)
+
+    def show(self, *arguments: Any, **keywords: Any) -> Transcript:
+        """`show_with_confidence`, from its `index` on."""
+        given = self.matcher.vocabulary, self.search.calibration
+        return show_with_confidence(*given, *arguments, **keywords)

@@ -16,15 +16,18 @@ from tfbias.matching.variants import INFLECTED, LISTED, Language
 from tfbias.runtime import ops, rooms, subgraphs
 from tfbias.runtime.runner import traced
 from tfbias.search.edits import Edits, count_tokens, propose_edits
-from tfbias.search.evidence import ModelScores, log_odds
+from tfbias.search.evidence import ModelScores, log_odds, log_odds_of_being_said
 from tfbias.search.history import Path
 from tfbias.search.places import Places, find_places
 from tfbias.search.pruning import Context
+from tfbias.search.support import FIRST_OWN, NO_TOKEN, SAME_EDIT, UNKNOWN, Support, as_verdict
 from tfbias.text.sounds import VOWEL, role_of
 from tfbias.text.vocabulary import Vocabulary
 
 # So many tokens after an edit are scored too, which shows whether it covers the right sounds.
 _FOLLOWING_TOKENS = 2
+# A new token has room for so many of those that it replaces.
+OWN_TOKENS = 4
 _CERTAIN = 20.0  # as log-odds
 # Under fixed shapes, so many places are weighed at once, and the first so many edits take part.
 # The longest phrases of one turn must fit a block of `shortlist`.
@@ -71,6 +74,14 @@ class TokenLayout(NamedTuple):
 
 
 _PLAIN_LAYOUT = TokenLayout()
+
+
+def unedited(path: Path) -> Path:
+    """A `path` `[..., T]` from the beam, with the support that `revise` keeps up."""
+    support, none = path.support, tf.zeros_like(path.tokens)
+    own = tf.where(support.deficits > 0, UNKNOWN, FIRST_OWN + path.tokens)
+    own = tf.where(path.tokens >= 0, own, NO_TOKEN), *[none] * (OWN_TOKENS - 1)
+    return path._replace(support=support._replace(own=own, verdicts=none))
 
 
 def revise(
@@ -257,9 +268,33 @@ def _edited(draft: Draft, edits: Edits, is_chosen: tf.Tensor, odds: tf.Tensor) -
     tokens = tf.where(edit >= 0, new, ops.take(ops.joined(path.tokens, [-1]), source))
     start, parts = ops.take(path.starts, source), tf.maximum(ops.take(counts, source), 1)
     length = ops.take(path.ends, last) - start
-    times = (start + length * (offset + side) // parts for side in (0, 1))
+    starts, ends = (start + length * (offset + side) // parts for side in (0, 1))
     gains = ops.cumsum(placed(odds, edits.starts))
-    edited = Draft(
-        Path(tokens, *times), ops.take(draft.running + gains, last), draft.gain + gains[-1]
+    verdicts = ops.take(as_verdict(log_odds_of_being_said(edits, odds)), edit)
+    support = _replaced_support(path.support, source, last, offset, parts, verdicts)
+    support = tf.nest.map_structure(
+        lambda new, old: tf.where(edit >= 0, new, ops.take(old, source)), support, path.support
     )
+    running = ops.take(draft.running + gains, last)
+    edited = Draft(Path(tokens, starts, ends, support), running, draft.gain + gains[-1])
     return tf.nest.map_structure(tf.ensure_shape, edited, ops.shapes_of(draft))
+
+
+def _replaced_support(
+    old: Support, first: Any, last: Any, offset: Any, size: Any, verdicts: tf.Tensor
+) -> Support:
+    """For new tokens `[T]`, each at an `offset` in an edit of a `size` from `first` to `last`."""
+    own = tf.reshape(tf.stack(old.own, 1), [-1])
+    is_token = own > NO_TOKEN
+
+    def in_edit(marks: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        before = ops.cumsum(ops.joined([0], ops.as_int(marks)))
+        return ops.take(before, OWN_TOKENS * first), ops.take(before, OWN_TOKENS * (last + 1))
+
+    start, end = in_edit(is_token)
+    is_lost = tf.less(*in_edit(tf.equal(own, UNKNOWN))) | (end - start > OWN_TOKENS * size)
+    dense = tf.gather(own, ops.indices_where(is_token))
+    places = (start + OWN_TOKENS * offset + column for column in range(OWN_TOKENS))
+    head, *rest = (tf.where(place < end, ops.take(dense, place), NO_TOKEN) for place in places)
+    zeros, own = tf.zeros_like(offset), (tf.where(is_lost, UNKNOWN, head), *rest)
+    return Support(zeros, zeros, own, tf.where(offset > 0, SAME_EDIT, verdicts))

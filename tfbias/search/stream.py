@@ -18,9 +18,10 @@ from tfbias.options import frames_in
 from tfbias.runtime import ops
 from tfbias.search.beam import HORIZON, BeamSearch, SearchState
 from tfbias.search.graph import CompiledTensors, DecoderGraph
-from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, Path, as_path, trace_labels
+from tfbias.search.history import FIRST_TOKEN, HELD, SILENT, History, Path, as_path, trace_support
 from tfbias.search.pruning import Bias, Context
-from tfbias.search.transcript import Transcript, print_tokens, show_as_typed
+from tfbias.search.support import NO_TOKEN, UNKNOWN
+from tfbias.search.transcript import Transcript, print_tokens
 from tfbias.text.alphabet import Alphabet
 from tfbias.text.folding import UNSPACED_MARKS, UNSPACED_RANGES
 from tfbias.text.phrase import MAX_PHRASE_BYTES
@@ -43,6 +44,9 @@ class StreamState(NamedTuple):
         waiting: `[WAITING]`, the older tokens, from where the last committed character begins.
         committed: `[]`, how many bytes of those tokens, other than spaces, are committed.
         score: `[]`, that of the whole stream if it ended here.
+        notes: Those of the latest steps.
+        past: `[WAITING]`, without times: the last of the older steps at which the path or the model
+            wrote, with their support. A step that is left out adds its own to the one before.
     """
 
     search: SearchState
@@ -51,10 +55,12 @@ class StreamState(NamedTuple):
     waiting: Path
     committed: tf.Tensor
     score: tf.Tensor
+    notes: Any = ()
+    past: Any = ()
 
     @property
     def history(self) -> History:
-        return History(self.backpointers, self.frames, WINDOW)
+        return History(self.backpointers, self.frames, WINDOW, self.notes)
 
 
 class _Draft(NamedTuple):
@@ -64,9 +70,15 @@ class _Draft(NamedTuple):
     certain: Path  # [R], as far as all hypotheses agree
     heard: Transcript  # [C], as the model spells it, with 0 for what is committed already
     rows: tf.Tensor  # [C], the row of each byte
-    visible: tf.Tensor  # [C], False for spaces and padding, committed or not
+    whole: tf.Tensor  # [C], the bytes, committed or not
     starts_character: tf.Tensor  # [C], committed or not
     begin: tf.Tensor  # [], the first byte that is not committed
+    supported: Path  # [WAITING + T], `StreamState.past` and then the history's steps
+
+    @property
+    def visible(self) -> tf.Tensor:
+        """`[C]`, False for spaces and padding."""
+        return self.whole > SPACE
 
 
 @dataclass(frozen=True)
@@ -97,14 +109,26 @@ class StreamGraph:
 
     def start(self, compiled: CompiledTensors) -> StreamState:
         zeros = tf.zeros([WAITING], tf.int32)
+        history = self.search.empty_history(WINDOW)
         return StreamState(
             search=self.search.start(compiled.context(tf.constant(1.0))),
-            backpointers=tf.zeros([WINDOW, self.search.size], tf.int32),
-            frames=tf.zeros([WINDOW], tf.int32),
+            backpointers=history.backpointers,
+            frames=history.frames,
             waiting=Path(zeros - 1, zeros, zeros),
             committed=tf.constant(0),
             score=tf.constant(0.0),
+            notes=history.notes,
+            past=Path(zeros - 1, (), (), self.search.path_of(zeros).support),
         )
+
+    def _upgraded(self, state: StreamState) -> StreamState:
+        """A state from before there were `notes` and a `past`. What it has heard is not known."""
+        notes, zeros = self.search.empty_history(WINDOW).notes, tf.zeros([WAITING], tf.int32)
+        support = self.search.path_of(zeros).support
+        if support.own:
+            notes = notes._replace(own=notes.own + UNKNOWN)
+            support = support._replace(own=(UNKNOWN * ops.as_int(state.waiting.tokens >= 0),))
+        return state._replace(notes=notes, past=Path(state.waiting.tokens, (), (), support))
 
     def feed(
         self,
@@ -123,8 +147,8 @@ class StreamGraph:
             inputs = tf.pad(inputs, [[0, 1], [0, 0]])  # A search needs a row, if only of padding.
         context = compiled.context(boost)
         search, new = self.search.advance(context, state.search, inputs, length)
-        backpointers = tf.concat([state.backpointers, new.backpointers], 0)
-        history = History(backpointers, ops.joined(state.frames, new.frames), WINDOW + new.steps)
+        tables = tf.nest.map_structure(ops.joined, state.history.tables, new.tables)
+        history = History.of(tables, WINDOW + new.steps)
         scores, slots = self.search.rank(context, search)
         draft = self._draft(state, history, slots[0], new.steps)
 
@@ -134,8 +158,9 @@ class StreamGraph:
         cut = self._cut(compiled.listing, draft, draft.begin + known)
         committed, partial = self._split(compiled.listing, draft, cut)
 
-        backpointers, frames = ops.pick(history[:2], new.steps + tf.range(WINDOW))
-        state = StreamState(search, backpointers, frames, *self._waiting(draft, cut), scores[0])
+        backpointers, frames, notes = ops.pick(tables, new.steps + tf.range(WINDOW))
+        waiting, past = self._waiting(draft, cut), _past(draft.supported, WAITING + new.steps)
+        state = StreamState(search, backpointers, frames, *waiting, scores[0], notes, past)
         return state, committed, partial
 
     def switch(
@@ -160,7 +185,7 @@ class StreamGraph:
         committed = self._split(old.listing, draft, cut)[0]
         is_open = ops.indices_of(draft.rows) >= cut
         rest = draft.heard._replace(text=tf.where(is_open, draft.heard.text, 0))
-        partial = show_as_typed(self.graph.matcher.vocabulary, new.listing, rest)
+        partial = self._shown(new.listing, draft, rest)
 
         waiting, committed_bytes = self._waiting(draft, cut)
         search, pruner = self.search.keep_only(state.search, slot), self.search.pruner
@@ -170,8 +195,9 @@ class StreamGraph:
         bias = bias._replace(bonus=bias.bonus + earned)
         search = search._replace(beam=search.beam._replace(bias=bias))
         score = self.search.rank(after, search)[0][0]
-        backpointers = tf.zeros_like(state.backpointers)
-        state = StreamState(search, backpointers, state.frames, waiting, committed_bytes, score)
+        empty, past = self.search.empty_history(WINDOW), _past(draft.supported, WAITING + WINDOW)
+        tables = empty.backpointers, state.frames
+        state = StreamState(search, *tables, waiting, committed_bytes, score, empty.notes, past)
         return state, committed, partial
 
     def finish(
@@ -180,8 +206,10 @@ class StreamGraph:
         """The text that is not committed yet, and the score `[]` of the whole stream."""
         scores, slots = self.search.rank(compiled.context(boost), state.search)
         draft = self._draft(state, state.history, slots[0], WINDOW)
-        vocabulary = self.graph.matcher.vocabulary
-        return show_as_typed(vocabulary, compiled.listing, draft.heard), scores[0]
+        return self._shown(compiled.listing, draft, draft.heard), scores[0]
+
+    def _shown(self, index: PhraseIndex, draft: _Draft, heard: Transcript) -> Transcript:
+        return self.graph.show(index, heard, draft.supported, draft.whole)
 
     @property
     def _pieces(self) -> "_Pieces":
@@ -190,12 +218,15 @@ class StreamGraph:
     def _draft(self, state: StreamState, history: History, slot: tf.Tensor, agreed: Any) -> _Draft:
         """Traces `slot` `[]` through a history whose first `agreed` `[]` steps are certain."""
         # A waiting token is two rows, for its first and last frame. A later step can hold it on.
-        tokens, starts, ends = state.waiting
+        tokens, starts, ends, _ = state.waiting
         pairs = tf.stack([FIRST_TOKEN + tokens, tf.fill([WAITING], HELD)], 1)
         labels = tf.reshape(tf.where(tokens[:, None] >= 0, pairs, SILENT), [-1])
         frames = tf.reshape(tf.stack([starts, ends - 1], 1), [-1])
         spare = [tf.zeros([self.spare_bytes], tf.int32)] if self.spare_bytes else []
-        labels = ops.joined(labels, trace_labels(history, slot), *spare)
+        latest, support = trace_support(history, slot)
+        latest_path = Path(tf.maximum(latest - FIRST_TOKEN, -1), (), (), support)
+        supported = tf.nest.map_structure(ops.joined, state.past, latest_path)
+        labels = ops.joined(labels, latest, *spare)
         frames = ops.joined(frames, history.frames, *spare)
         row = ops.indices_of(labels)
         path = as_path(labels, frames)
@@ -203,14 +234,14 @@ class StreamGraph:
 
         # With rows in place of times, printing tells which row each byte comes from.
         heard = print_tokens(self.graph.matcher.vocabulary, path._replace(starts=row))
-        rows, visible = heard.starts, heard.text > SPACE
+        rows, whole = heard.starts, heard.text
         starts_character = ~_continues_character(heard.text)
-        is_committed = ops.cumsum(ops.as_int(visible), exclusive=True) < state.committed
+        is_committed = ops.cumsum(ops.as_int(whole > SPACE), exclusive=True) < state.committed
         heard = heard._replace(
             text=tf.where(is_committed, 0, heard.text), starts=tf.gather(frames, rows)
         )
         begin = tf.reduce_sum(ops.as_int(is_committed))
-        return _Draft(path, certain, heard, rows, visible, starts_character, begin)
+        return _Draft(path, certain, heard, rows, whole, starts_character, begin, supported)
 
     def _cut(
         self, index: PhraseIndex, draft: _Draft, end: tf.Tensor, closes_word: Any = None
@@ -250,7 +281,7 @@ class StreamGraph:
     ) -> tuple[Transcript, Transcript]:
         """The text as it is shown, before and from the heard byte `cut` `[]`."""
         heard = draft.heard._replace(starts=ops.indices_of(draft.rows))
-        shown = show_as_typed(self.graph.matcher.vocabulary, index, heard)
+        shown = self._shown(index, draft, heard)
         count = tf.reduce_sum(ops.as_int((shown.text > 0) & (shown.starts < cut)))
         shown = shown._replace(starts=tf.gather(draft.heard.starts, shown.starts))
         byte = ops.indices_of(shown.text)
@@ -273,7 +304,7 @@ class StreamGraph:
         kept = self._worth_keeping(draft) & (ops.indices_of(draft.certain.tokens) >= first_row)
         target = ops.cumsum(ops.as_int(kept), exclusive=True)
         certain = draft.certain._replace(tokens=draft.certain.tokens + 1)
-        tokens, starts, ends = (ops.place(values, target, kept, WAITING) for values in certain)
+        tokens, starts, ends = (ops.place(values, target, kept, WAITING) for values in certain[:3])
         committed = draft.visible & (ops.indices_of(draft.rows) < cut) & (draft.rows >= first_row)
         return Path(tokens - 1, starts, ends), tf.reduce_sum(ops.as_int(committed))
 
@@ -304,6 +335,23 @@ class _Pieces(NamedTuple):
     def of(cls, pieces: tuple[bytes, ...]) -> "_Pieces":
         rows = [(len(p), len(p) - p.count(b" "), p.endswith(b" ")) for p in (b"", *pieces)]
         return cls(*np.array(rows, np.int32).T)
+
+
+def _past(path: Path, certain: Any) -> Path:
+    """`StreamState.past` for the first `certain` `[]` rows of a `path` without times."""
+    support, is_certain = path.support, ops.indices_of(path.tokens) < certain
+    # The step after a token stays apart from it, since the doubt of punctuation does not count.
+    writes = tf.maximum(path.tokens, ops.shifted(path.tokens, 1, -1)) >= 0
+    if support.own:
+        writes |= support.own[0] > NO_TOKEN
+    count = ops.cumsum(ops.as_int(writes & is_certain))
+    # Steps before the first that writes go to row 0, which is the first word's.
+    target = count - tf.maximum(count[-1] - (WAITING - 1), 0)
+    tokens, support = tf.nest.map_structure(
+        lambda values: ops.place(values, target, is_certain & (target >= 0), WAITING),
+        (path.tokens + 1, support),
+    )
+    return Path(tokens - 1, (), (), support)
 
 
 def _last(mask: tf.Tensor) -> tf.Tensor:
@@ -340,12 +388,14 @@ def _excerpt(whole: Transcript, begin: Any, end: Any) -> Transcript:
     def moved(values: tf.Tensor, fill: int = 0) -> tf.Tensor:
         return tf.where(source < end, ops.take(values, source), fill)
 
-    return Transcript(
+    return whole._replace(
         text=moved(whole.text),
         starts=moved(whole.starts),
         ends=moved(whole.ends),
         lines=moved(whole.lines, -1),
         # Only a forced cut can fall inside a match.
         match_sizes=tf.minimum(moved(whole.match_sizes), tf.maximum(end - source, 0)),
-        overflowed=whole.overflowed,
+        confidences=moved(whole.confidences),
+        own_starts=moved(whole.own_starts),
+        own_ends=moved(whole.own_ends),
     )

@@ -1,7 +1,7 @@
 """From a path of tokens to its text, with the listed phrases as they were typed."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
@@ -9,11 +9,11 @@ import tensorflow as tf
 from tfbias.matching.locate import Located, locate
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.matching.writing import Writing, writing_of
-from tfbias.runtime import ops, rooms, xla_cpu
+from tfbias.runtime import ops, rooms
 from tfbias.search.history import Path
 from tfbias.text.characters import CAPITAL, SMALL, characters_at, characters_before
-from tfbias.text.folding import CJK_RANGES
-from tfbias.text.spelling import SPACE
+from tfbias.text.folding import CJK_RANGES, UNSPACED_MARKS, UNSPACED_RANGES
+from tfbias.text.spelling import SPACE, decode_utf8
 from tfbias.text.token_conventions import SPACING_EVERY_WORD
 from tfbias.text.vocabulary import Vocabulary
 
@@ -30,6 +30,12 @@ class Transcript(NamedTuple):
         lines: `[C]`, at the first byte of a match the line that it shows, and otherwise -1.
         match_sizes: `[C]`, at the first byte of a match its number of bytes, and otherwise 0.
         overflowed: `[]`, 1 if the text was cut short, which needs static shapes to happen.
+        confidences: `[C]`, at the first byte of a word or match, from 0 to `CERTAIN`. This and what
+            follows come from `show_with_confidence`.
+        own_starts: `[C]`, at the first byte of a match, where the model's own words for it start in
+            `own_text`; -1 if they are not known.
+        own_ends: `[C]`, where they end, or -1.
+        own_text: int32 `[H]`, UTF-8, padded with 0.
     """
 
     text: tf.Tensor
@@ -38,17 +44,22 @@ class Transcript(NamedTuple):
     lines: tf.Tensor
     match_sizes: tf.Tensor
     overflowed: tf.Tensor
+    confidences: Any = ()
+    own_starts: Any = ()
+    own_ends: Any = ()
+    own_text: Any = ()
 
 
-def render(vocabulary: Vocabulary, index: PhraseIndex, path: Path, share: float = 1) -> Transcript:
-    """A path's transcript. Static shapes have room for a token at this `share` of its steps."""
-    return xla_cpu.as_one_kernel(
-        lambda: show_as_typed(vocabulary, index, print_tokens(vocabulary, path, share))
-    )
+def render(vocabulary: Vocabulary, index: PhraseIndex, path: Path) -> Transcript:
+    """A path's transcript without confidences."""
+    return show_as_typed(vocabulary, index, print_tokens(vocabulary, path))
 
 
 def print_tokens(vocabulary: Vocabulary, path: Path, share: float = 1) -> Transcript:
-    """The text as the model spells it, with single spaces between its words and none around."""
+    """The text as the model spells it, with single spaces between its words and none around.
+
+    Static shapes have room for a token at this `share` of the path's steps.
+    """
     counts = token_sizes(vocabulary, path.tokens)
     room = _room(path.tokens, share * min(max(map(len, vocabulary.pieces)), 4), counts)
     text, token = token_bytes(vocabulary, path.tokens, counts, room)
@@ -143,6 +154,17 @@ def _typed_in(
         match_sizes=tf.where(tf.equal(offset, 0) & (line >= 0), count, 0),
         overflowed=tf.maximum(heard.overflowed, ops.as_int(tf.reduce_sum(counts) >= room)),
     )
+
+
+def opens_word(text: tf.Tensor) -> tf.Tensor:
+    """Which bytes `[C]` begin a word. In a script without spaces, each character does."""
+    code_point, width = decode_utf8(text)
+    is_unspaced = ops.lies_in(code_point, UNSPACED_RANGES)
+    byte = ops.indices_of(text)
+    after_unspaced = ops.place(tf.ones_like(text), byte + width, is_unspaced, ops.size_of(text))
+    is_mark = ops.lies_in(code_point, UNSPACED_MARKS)
+    is_new = tf.where(after_unspaced > 0, ops.as_int(~is_mark), ops.as_int(is_unspaced))
+    return (text > SPACE) & ((ops.shifted(text, 1) <= SPACE) | (is_new > 0))
 
 
 def _parts_cjk(text: tf.Tensor) -> tf.Tensor:

@@ -12,7 +12,7 @@ import tensorflow as tf
 
 from tfbias.runtime import ops
 from tfbias.search.beam import BeamSearch, SearchState
-from tfbias.search.history import FIRST_TOKEN, SILENT, History, as_backpointers
+from tfbias.search.history import FIRST_TOKEN, SILENT, History, Notes, as_backpointers
 from tfbias.search.pruning import Bias, Candidates, Context, Survivors
 from tfbias.text.alphabet import BOUNDARY
 
@@ -123,12 +123,8 @@ class TransducerSearch(BeamSearch):
             state, within, history = at
             frame = state.clock.frames
             options = self._options(tf.gather(inputs, frame - first_frame), state.beam.model[0])
-            state, within, row = self._step(context, state, within, options)
-            history = History(
-                ops.write_row(history.backpointers, history.steps, row),
-                ops.write_row(history.frames, history.steps, frame),
-                history.steps + 1,
-            )
+            state, within, (row, notes) = self._step(context, state, within, options)
+            history = history.with_step(row, frame, notes)
             is_over = ~tf.reduce_any(~within.has_left & (state.beam.score > ops.IMPOSSIBLE / 2))
             within = InFrame(
                 tf.where(is_over, 0, within.symbols),
@@ -138,8 +134,7 @@ class TransducerSearch(BeamSearch):
             clock = state.clock._replace(frames=frame + ops.as_int(is_over))
             return SearchState(self._moved_on(state.beam, is_over), clock), within, history
 
-        room = ops.size_of(inputs) * self.max_symbols
-        empty = History(tf.zeros([room, self.size], tf.int32), tf.zeros([room], tf.int32), 0)
+        empty = self.empty_history(ops.size_of(inputs) * self.max_symbols)
         state, _, history = ops.loop(
             lambda at: at[0].clock.frames < first_frame + length,
             take_step,
@@ -173,8 +168,8 @@ class TransducerSearch(BeamSearch):
 
     def _step(
         self, context: Context, state: SearchState, within: InFrame, options: Offers
-    ) -> tuple[SearchState, InFrame, tf.Tensor]:
-        """Lets each hypothesis emit a token or leave the frame; gives backpointers `[K]` too."""
+    ) -> tuple[SearchState, InFrame, Any]:
+        """Lets each hypothesis emit a token or leave the frame; gives its history too."""
         model, slots = state.beam.model, tf.range(self.size)
         digest = _digest(model[1], self.size)
         state = state._replace(beam=state.beam._replace(model=()))
@@ -231,6 +226,7 @@ class TransducerSearch(BeamSearch):
         last = tf.where(emits, best.pick(tokens), tf.gather(beam.last, source))
         ancestor, label, has_left, timing = follow(best, last)
 
+        notes = Notes.of_step(beam.score, scores, ancestor, score)
         prefix = tf.gather(beam.prefix, source)
         beam = beam._replace(
             score=score,
@@ -256,7 +252,7 @@ class TransducerSearch(BeamSearch):
         return (
             self._end_step(SearchState(beam, clock), score),
             InFrame(within.symbols + 1, has_left, initials),
-            as_backpointers(ancestor, label),
+            (as_backpointers(ancestor, label), notes),
             source,
             ops.as_int(emits & (score > ops.IMPOSSIBLE / 2)),
         )

@@ -11,7 +11,7 @@ from tfbias.options import Options, check_count, check_names, check_number
 MAX_ACTIVE = 1_000_000
 _WIDEST_BEAM = 10_000
 _RESCUE_FACTOR = 1.5
-_SHARED = ("boost", "matcher", "nbest", "frame_seconds")
+_SHARED = ("boost", "matcher", "nbest", "frame_seconds", "min_confidence")
 
 
 def mixture(graph_costs: Any, ngram_costs: Any) -> Any:

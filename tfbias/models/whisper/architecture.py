@@ -60,4 +60,8 @@ def _decode(
     paths, scores, spoken = search_recording(
         listed.steps, waveform, listed.tensors, boost, language, progress
     )
-    return decoder.result(listed, paths, scores), spoken
+
+    def unlisted() -> Result:
+        return _decode(decoder, boost, waveform, None, spoken)[0]
+
+    return decoder.result(listed, paths, scores, unlisted), spoken

@@ -66,5 +66,4 @@ def without_pauses(path: Path, opens_word: tf.Tensor, levels: Levels) -> Path:
     last = pauses.next(middle)
 
     # A word that is too faint to count as sound stays where it is.
-    times = (tf.where(heard > 0, tf.minimum(tf.maximum(at, first), last), at) for at in path[1:])
-    return Path(path.tokens, *times)
+    return path.retimed(lambda at: tf.where(heard > 0, tf.minimum(tf.maximum(at, first), last), at))

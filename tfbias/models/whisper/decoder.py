@@ -9,6 +9,7 @@ from tfbias.audio.levels import band_power
 from tfbias.audio.recording import Recording, Waveform
 from tfbias.decoders.compiled_phrases import AnyPhrases, Searcher
 from tfbias.decoders.decoder import Decoder
+from tfbias.decoders.doubtful import without_doubtful
 from tfbias.models.listener import Listener
 from tfbias.models.whisper.listening import listener_of
 from tfbias.models.whisper.model import Whisper
@@ -21,7 +22,6 @@ from tfbias.runtime.runner import any_specs
 from tfbias.runtime.steps import Step, TensorFlowSteps
 from tfbias.search.attention import AttentionSearch
 from tfbias.search.graph import NBest
-from tfbias.search.history import Path
 from tfbias.search.pruning import Pruner
 
 _RESCUE_SLOTS = 3
@@ -64,8 +64,13 @@ class WhisperDecoder(Decoder):
         tensors, settings = compiled._tensors, (self.options.boost, language)
         steps = TensorFlowSteps(self._calls.runner, self._search_steps(any_specs(tensors)))
         paths, scores, spoken = search_recording(steps, waveform, tensors, *settings, progress)
-        nbest = NBest(Path(*paths), scores)
-        return self._result(compiled.skipped, self._calls.rendered(tensors, nbest)), spoken
+        nbest = NBest(tf.nest.pack_sequence_as(self._windows.path_of(0), paths), scores)
+        result = self._result(compiled.skipped, self._calls.rendered(tensors, nbest))
+
+        def unlisted() -> Result:
+            return self._decode_in(waveform, None, spoken)[0]
+
+        return without_doubtful(result, self.options.min_confidence, unlisted), spoken
 
     def listen(self, waveform: Waveform) -> Searcher:
         """`decode` for any list and boost."""

@@ -12,6 +12,7 @@ import tensorflow as tf
 
 from tfbias.runtime import ops
 from tfbias.search.attention import AttentionSearch, NBestTokens, TreeCache
+from tfbias.search.support import Support
 
 # The first search gives up after so many tokens in a row that repeat themselves.
 _LOOP_TOKENS = 24
@@ -48,9 +49,8 @@ def without_loops(
         return tf.where(goes_on, at[0] + 1, _DONE), nbest._replace(tokens=tokens)
 
     zeros = tf.zeros([beam.pruner.nbest, beam.max_tokens + 1])
-    none = NBestTokens(
-        ops.as_int(zeros), zeros, zeros[:, 0], ops.as_int(zeros), cache, zeros[0, 0] > 0
-    )
+    rows = ops.as_int(zeros)
+    none = NBestTokens(rows, zeros, zeros[:, 0], rows, cache, zeros[0, 0] > 0, Support(rows, rows))
     shapes = tf.TensorShape([]), ops.shapes_of(none)._replace(cache=TreeCache.pool_shapes(cache))
     return ops.loop(lambda at: at[0] < _DONE, attempt, (_BEAM, none), shapes)[1]
 

@@ -28,10 +28,12 @@ from tfbias.models.whisper.window import Window, WindowSearch
 from tfbias.options import frames_in
 from tfbias.runtime import ops, rooms
 from tfbias.search.attention import AttentionSearch, open_shapes
+from tfbias.search.calibration import ATTENTION
 from tfbias.search.edits import count_tokens
 from tfbias.search.graph import NBest, Search
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
+from tfbias.search.revision import OWN_TOKENS
 from tfbias.text.folding import is_unspaced
 
 _LOOKAHEAD_SECONDS = 3.0  # Text that ends nearer to a window's end is left to the next window,
@@ -80,9 +82,8 @@ class Progress(NamedTuple):
     def shapes(self) -> "Progress":
         """The shapes that hold for any list and any number of windows."""
         shape = tf.TensorShape([rooms.size(None, self.committed.tokens.shape[0])])
-        return ops.shapes_of(self)._replace(
-            committed=Path(*[shape] * 3), state=open_shapes(self.state)
-        )
+        committed = tf.nest.map_structure(lambda _: shape, self.committed)
+        return ops.shapes_of(self)._replace(committed=committed, state=open_shapes(self.state))
 
 
 @dataclass(frozen=True)
@@ -95,6 +96,9 @@ class WhisperSearch(Search):
     revises: bool = False
 
     takes_rooms = True
+    calibration = ATTENTION
+    own_tokens = OWN_TOKENS
+    has_verdicts = True
 
     def for_beam(self, index: PhraseIndex) -> PhraseIndex:
         """Before a second pass, the beam avoids phrases of negative weight, and prefers terms.
@@ -124,19 +128,19 @@ class WhisperSearch(Search):
             own = ops.take(power, start + tf.range(rooms.size(end - start, longest)))
             stretch = Window(inputs, start, end - start)
             (new, gains, _), language = self._search_stretch(context, stretch, own, language)
-            new = Path(new.tokens, new.starts + start, new.ends + start)
+            new = new.retimed(lambda times: times + start)
             paths = self._continued(ops.pick(before, 0), new, room)
             # The sample tells the language, and its text is left out.
             paths = paths._replace(tokens=tf.where(index > 0, paths.tokens, -1))
             return index + 1, NBest(paths, tf.where(index > 0, scores[0] + gains, scores)), language
 
-        zeros = tf.zeros([self.beam.pruner.nbest, room], tf.int32)
-        nothing = NBest(Path(zeros - 1, zeros, zeros), self._window.only_silence())
+        nothing = NBest(self._no_text(self.beam.pruner.nbest, room), self._window.only_silence())
         scalar, count = tf.TensorShape([]), ops.extent(stretches[:, 1] > 0)
         first = 1 - ops.as_int((stretches[0, 1] > 0) & (self.tokens.language < 0))
         start = first, nothing, self.tokens.language
         shapes = scalar, open_shapes(nothing), scalar
         nbest = ops.loop(lambda at: (at[0] < count) & (length > 0), add, start, shapes)[1]
+        nbest = nbest._replace(paths=_without_stray_support(nbest.paths))
         if not rooms.are_fixed():
             return nbest
         return nbest._replace(extras={"overflowed": ops.as_int(nbest.paths.tokens[:, -1] >= 0)})
@@ -164,29 +168,31 @@ class WhisperSearch(Search):
         self, context: Context, stretch: Window, power: tf.Tensor, language: tf.Tensor
     ) -> tuple[NBest, tf.Tensor]:
         pruner, room, length = self.beam.pruner, self._room(stretch.rows), stretch.frames
-        zero = tf.zeros([rooms.size(1, 1 + room)], tf.int32)
-        zeros = tf.zeros([pruner.nbest, self.beam.max_tokens + 1], tf.int32)
         start = Progress(
             frame=tf.constant(0),
             size=tf.constant(self.model.config.max_source_positions),
             stop=length,
             spare=_MOST_REHEARINGS * length,
-            committed=Path(zero - 1, zero, zero),
+            committed=self._no_text(rooms.size(1, 1 + room)),
             forced=tf.constant(0),
             state=pruner.start(context, 1).state,
             score=tf.constant(0.0),
             language=language,
-            endings=Path(zeros - 1, zeros, zeros),
+            endings=self._no_text(pruner.nbest, self.beam.max_tokens + 1),
             ending_scores=self._window.only_silence(),
         )
         advance = functools.partial(self._advance, context, stretch, levels_of(power, length))
         at = ops.loop(lambda at: at.frame < length, advance, start, start.shapes())
         paths = self._continued(at.committed, at.endings, room)
-        return NBest(paths, at.score + at.ending_scores), at.language
+        return NBest(_without_stray_support(paths), at.score + at.ending_scores), at.language
 
     @property
     def _window(self) -> WindowSearch:
         return WindowSearch(self.model, self.tokens, self.beam, self.revises)
+
+    def _no_text(self, *shape: int) -> Path:
+        zeros = tf.zeros(shape, tf.int32)
+        return self.path_of(zeros)._replace(tokens=zeros - 1)
 
     def _room(self, rows: tf.Tensor) -> int:
         """For the tokens of `rows` `[T, 320]` at the start, and under fixed shapes for good."""
@@ -195,8 +201,12 @@ class WhisperSearch(Search):
 
     def _continued(self, path: Path, endings: Path, room: int) -> Path:
         """A `path` `[S]` and then each of `endings` `[n, T]`; under fixed shapes in a `room`."""
-        shared = (tf.tile(tf.expand_dims(v, 0), [self.beam.pruner.nbest, 1]) for v in path)
-        paths = Path(*(tf.concat(both, 1) for both in zip(shared, endings, strict=True)))
+
+        def continued(shared: tf.Tensor, rows: tf.Tensor) -> tf.Tensor:
+            shared = tf.tile(tf.expand_dims(shared, 0), [self.beam.pruner.nbest, 1])
+            return tf.concat([shared, rows], 1)
+
+        paths = tf.nest.map_structure(continued, path, endings)
 
         def without_gaps(path: Path) -> Path:
             kept = ops.pick(path, ops.indices_where(path.tokens >= 0, room))
@@ -211,7 +221,7 @@ class WhisperSearch(Search):
         heard = self._window.run(
             context, window, at.language, at.committed.tokens, at.forced, at.state
         )
-        paths = Path(heard.paths.tokens, *(at.frame + times for times in heard.paths[1:]))
+        paths = heard.paths.retimed(lambda times: at.frame + times)
 
         lookahead = frames_in(_LOOKAHEAD_SECONDS, self.model.frame_seconds)
         edge = tf.where(end < at.stop, end - tf.minimum(lookahead, at.size // 5), end)
@@ -228,7 +238,7 @@ class WhisperSearch(Search):
         def trimmed(path: Path) -> Path:
             path = without_pauses(path, tf.gather(self._word_openers(), path.tokens + 1), levels)
             # Two windows may disagree about a time, but times must not run backwards.
-            return Path(path.tokens, *(tf.maximum(times, written) for times in path[1:]))
+            return path.retimed(lambda times: tf.maximum(times, written))
 
         at = at._replace(
             language=heard.language,
@@ -247,7 +257,7 @@ class WhisperSearch(Search):
         """Keeps the text up to the `edge`, which no later window will hear better, and moves on."""
         in_frames = functools.partial(frames_in, frame_seconds=self.model.frame_seconds)
         least_advance, ends_part = in_frames(_LEAST_ADVANCE_SECONDS), edge >= at.stop
-        best = Path(*(values[0] for values in at.endings))
+        best = ops.pick(at.endings, 0)
         is_kept = (best.tokens >= 0) & ((best.ends <= edge) | ends_part) & (edge < length)
         kept = tf.reduce_sum(ops.as_int(is_kept))
         count = 1 + count_tokens(at.committed.tokens)
@@ -295,3 +305,9 @@ class WhisperSearch(Search):
             return first == " " or (first.isalpha() and is_unspaced(first))
 
         return np.array([0, *map(opens, self.tokens.vocabulary.pieces)], np.int32)
+
+
+def _without_stray_support(paths: Path) -> Path:
+    """Padding and text that was dropped must not count for the words beside them."""
+    is_token = ops.as_int(paths.tokens >= 0)
+    return paths._replace(support=tf.nest.map_structure(lambda x: x * is_token, paths.support))

@@ -16,12 +16,13 @@ from tfbias.options import IMPOSSIBLE
 from tfbias.runtime.litert import Steps
 
 _BLOCK_FRAMES = 3000
+_VECTORS = 10  # in a path: its tokens, starts and ends, and then its support
 
 
 def search_recording(
     steps: Steps, waveform: Waveform, compiled: Any, boost: float, language: int, progress: bool
 ) -> tuple[list[np.ndarray], np.ndarray, int]:
-    """The tokens, starts and ends `[n, T]` of the n best, their scores `[n]` and the language.
+    """The flat vectors `[n, T]` of the n best paths, their scores `[n]` and the language.
 
     The `language` is a token, or -1 to detect it. It stays -1 if no stretch tells it.
     """
@@ -42,13 +43,14 @@ def search_recording(
         yield from steps.map(search, spans[done:])
 
     # A first column without a token keeps the paths from being empty.
-    earlier, score = [np.array([[-1], [0], [0]], np.int32)], 0.0
-    paths, scores = np.zeros((3, 1, 0), np.int32), np.zeros(1, np.float32)
+    earlier, score = [-np.eye(_VECTORS, 1, dtype=np.int32)], 0.0
+    paths, scores = np.zeros((_VECTORS, 1, 0), np.int32), np.zeros(1, np.float32)
     with progress_bar(len(waveform), progress) as report:
-        for (start, end), (tokens, starts, ends, gains, _) in zip(spans, searched(), strict=True):
+        for (start, end), (*vectors, gains, _) in zip(spans, searched(), strict=True):
             earlier.append(paths[:, 0, paths[0, 0] >= 0])
             score += float(scores[0])
-            paths, scores = np.stack([tokens, starts + start, ends + start]), gains
+            paths, scores = np.stack(vectors), gains
+            paths[1:3] += start
             report(end * FRAME_SAMPLES)
         report(len(waveform))
     shared = np.repeat(np.concatenate(earlier, 1)[:, None], len(scores), 1)

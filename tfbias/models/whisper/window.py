@@ -20,7 +20,7 @@ from tfbias.search.attention import AttentionSearch, TreeCache
 from tfbias.search.edits import count_tokens
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
-from tfbias.search.revision import Draft
+from tfbias.search.revision import Draft, unedited
 
 # A word or a cough does not settle the language of all that follows.
 _TOKENS_TO_TELL_LANGUAGE = 5
@@ -144,6 +144,7 @@ class WindowSearch:
                 tf.stack(tf.split(nbest.cache, self.beam.pruner.nbest)),
             ),
         )
+        paths = unedited(paths._replace(support=nbest.support))
         scores = tf.where(is_silent, self.only_silence(), nbest.scores)
         is_telling = ~presence.is_in_doubt & (count >= _TOKENS_TO_TELL_LANGUAGE)
         language = tf.where(is_telling, opening.language, language)
@@ -210,6 +211,8 @@ class WindowSearch:
 
 def _with_best(heard: Heard, best: Draft) -> Heard:
     is_best = ops.indices_of(heard.scores) < 1
-    paths = (tf.where(is_best[:, None], *pair) for pair in zip(best.path, heard.paths, strict=True))
+    paths = tf.nest.map_structure(
+        lambda *pair: tf.where(is_best[:, None], *pair), best.path, heard.paths
+    )
     scores = heard.scores + tf.where(is_best, best.gain, 0.0)
-    return Heard(Path(*paths), scores, best.running, heard.language)
+    return Heard(paths, scores, best.running, heard.language)

@@ -11,6 +11,7 @@ from tfbias.search.blank import with_blank_in_both, with_blank_in_place
 from tfbias.search.graph import NBest, Search
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
+from tfbias.search.support import Support, in_parts
 from tfbias.search.wfst import thresholds
 from tfbias.search.wfst.contexts import START, Contexts, Transitions, lower_bound
 from tfbias.search.wfst.listed_words import as_variable
@@ -110,7 +111,7 @@ class WFSTSearch(Search):
         scores = tf.concat([-tf.gather(totals, rows) - offset, [-np.inf] * self._nbest], 0)
         scores, best = tf.math.top_k(scores, self._nbest)
         ends = at.first_row + ops.take(rows, best)
-        paths = self._trace_back(at.backpointers.concat(), ends, frames)
+        paths = self._trace_back(at.backpointers.concat(), ends, frames, costs)
         scores = tf.maximum(tf.ensure_shape(scores, [self._nbest]), ops.IMPOSSIBLE)
         extras = {"reached_final": reached_final & (step >= steps), "states_expanded": expanded}
         return NBest(paths, scores, extras)
@@ -253,8 +254,12 @@ class WFSTSearch(Search):
         has_list = tf.size(context.tables.listed) > 1
         return tf.gather(rows, ops.rarely(has_list, with_rescued, kept))
 
-    def _trace_back(self, backpointers: tf.Tensor, rows: tf.Tensor, frames: tf.Tensor) -> Path:
-        """The paths `[n, T]` that end in `rows` `[n]` of the `backpointers` `[rows, 2]`."""
+    def _trace_back(self, backpointers: Any, rows: Any, frames: Any, costs: tf.Tensor) -> Path:
+        """The paths `[n, T]` that end in `rows` `[n]` of the `backpointers` `[rows, 2]`.
+
+        The model has these `costs` `[S, V]` at the `frames` `[S]` that were read.
+        """
+        costs = tf.pad(costs, [[0, 1], [0, 0]])
         parents, arcs = tf.unstack(backpointers, axis=1)
         parents = tf.maximum(parents, 0)
         visited = tf.TensorArray(tf.int32, 0, dynamic_size=True, element_shape=[self._nbest])
@@ -271,8 +276,13 @@ class WFSTSearch(Search):
                 tf.where(arcs < 0, nothing, tf.gather(values, tf.maximum(arcs, 0)))
                 for values, nothing in ((self._wfst.columns, -1), (self._wfst.words, 0))
             )
-            at = ops.take(tf.concat([frames, [0]], 0), tf.cumsum(ops.as_int(columns >= 0)) - 1)
-            return timed_words(self._tokens, self._contexts.matcher.vocabulary, columns, at, labels)
+            steps = tf.maximum(tf.cumsum(ops.as_int(columns >= 0)) - 1, 0)
+            at = tf.gather(tf.concat([frames, [0]], 0), steps)
+            doubts = tf.gather_nd(costs, tf.stack([steps, tf.maximum(columns, 0)], 1))
+            deficits = doubts - tf.gather(tf.reduce_min(costs, 1), steps)
+            support = Support(in_parts(doubts), in_parts(deficits))
+            words = self._contexts.matcher.vocabulary
+            return timed_words(self._tokens, words, columns, at, labels, support)
 
         return ops.map_rows(timed, tf.transpose(tf.gather(arcs, visited.stack()[::-1])))
 

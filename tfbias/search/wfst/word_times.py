@@ -5,11 +5,17 @@ import tensorflow as tf
 
 from tfbias.runtime import ops
 from tfbias.search.history import Path
+from tfbias.search.support import Support
 from tfbias.text.vocabulary import Vocabulary
 
 
 def timed_words(
-    tokens: Vocabulary, words: Vocabulary, columns: tf.Tensor, frames: tf.Tensor, labels: tf.Tensor
+    tokens: Vocabulary,
+    words: Vocabulary,
+    columns: tf.Tensor,
+    frames: tf.Tensor,
+    labels: tf.Tensor,
+    support: Support,
 ) -> Path:
     """The words `[n]` of a path of n arcs, and -1 for the other arcs.
 
@@ -19,6 +25,7 @@ def timed_words(
         columns: `[n]`, the token that each arc reads, or -1.
         frames: `[n]`, where it does.
         labels: `[n]`, the word that each arc writes, or 0.
+        support: `[n]`, of the arcs. A word gets that of its tokens and of the gap after them.
     """
     pieces = [b"", *tokens.pieces]
     reads = tf.boolean_mask(columns + 1, columns >= 0)
@@ -52,4 +59,10 @@ def timed_words(
     first = tf.math.unsorted_segment_min(sounding, rows, count)
     last = tf.math.unsorted_segment_max(sounding, rows, count)
     first, last = (tf.where(last >= 0, values, frames) for values in (first, last))
-    return Path(tf.where(is_word, labels, -1), first, last + 1)
+    owners = ops.take(tf.concat([rows, [0]], 0), tf.cumsum(ops.as_int(sizes > 0)) - 1)
+    owners = tf.minimum(owners, count - 1)
+    support = tf.nest.map_structure(
+        lambda x: tf.math.unsorted_segment_sum(tf.boolean_mask(x, columns >= 0), owners, count),
+        support,
+    )
+    return Path(tf.where(is_word, labels, -1), first, last + 1, support)
