@@ -132,7 +132,7 @@ def test_the_report_shows_the_changes_and_keeps_text_as_text(run, lines, tmp_pat
     run("tune", lines, *LIST, "--phrase=<u>東</u>", "--boosts=1.5", "--report=r.html")
     page = ElementTree.parse(tmp_path / "r.html").getroot()
     assert not {"b", "i", "u", "script", "link", "img"} & {element.tag for element in page.iter()}
-    assert [len(chart.findall("circle")) for chart in page.iter("svg")] == [3, 3, 3]
+    assert [len(chart.findall("circle")) for chart in page.iter("svg")] == [3, 3, 3, 12]
     text = " ".join(" ".join(page.itertext()).split())
     assert "broke (1) Line 2 1.npy Said an apple No list an apple With list ann apple" in text
     assert "fixed (1) Line 1 R&D.npy Said call <b> john" in text
