@@ -1,4 +1,4 @@
-"""The page of export/web in headless Chromium: time, memory, and its text beside Python's.
+"""The page of export/web in headless Chromium: time, memory, text beside Python's, live delays.
 
 Build the page first, with `make -C export/web site`. Linux only.
 """
@@ -14,9 +14,10 @@ import sys
 import tempfile
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 import psutil
 import soundfile
 from playwright.sync_api import Browser, Page, sync_playwright
@@ -36,6 +37,31 @@ SITE = Path(__file__).parents[1] / "export/web/dist"
 DISTRACTORS = 100
 PANES = ("plain", "biased")
 _PATIENCE_MS = 300_000
+_GAP_SECONDS, _SPEECH_BELOW_PEAK_DB = 1.0, 25
+# Notes each change of the live text and each call, in seconds since the microphone opened.
+_WATCH = """() => {
+  Object.assign(window, { shown: [], calls: [] });
+  const now = () => (performance.now() - window.opened) / 1000;
+  const { start } = MediaRecorder.prototype;
+  MediaRecorder.prototype.start = function () {
+    window.opened = performance.now();
+    start.call(this);
+  };
+  const { postMessage } = Worker.prototype;
+  Worker.prototype.postMessage = function (request) {
+    const started = now();
+    const note = () => calls.push([request.audio.length / 16000, now() - started]);
+    this.addEventListener("message", note, { once: true });
+    postMessage.call(this, request);
+  };
+  for (const id of ["settled", "partial"]) {
+    const note = (changes) => {
+      const text = changes.flatMap((change) => [...change.addedNodes]).map((n) => n.textContent);
+      if (text.length) shown.push([id, now(), text.join("")]);
+    };
+    new MutationObserver(note).observe(document.getElementById(id), { childList: true });
+  }
+}"""
 
 
 class QuietHandler(http.server.SimpleHTTPRequestHandler):
@@ -61,6 +87,11 @@ def chromium(*flags: str) -> Iterator[Browser]:
         sys.exit("chromium is not on the PATH; run `make -C export/web setup-tests`")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program, args=["--disable-gpu", *flags])
+
+
+def microphone_flags(recording: Path) -> list[str]:
+    """For a microphone that hears a WAV file, from its start each time that it is opened."""
+    return ["--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={recording}"]
 
 
 def wait_for_model(page: Page) -> None:
@@ -143,10 +174,66 @@ def compare(
         print(f"\nPage:   {ours}\nPython: {theirs}")
 
 
+def dictation(clips: Sequence[Clip], path: Path) -> list[tuple[float, float]]:
+    """Writes the clips with silence between them, and returns the span of each one's speech."""
+    spans, frame = [], SAMPLE_RATE // 50
+    with soundfile.SoundFile(path, "w", SAMPLE_RATE, 1) as file:
+        for clip in clips:
+            samples = read_audio(clip.audio)
+            power = np.var(samples[: len(samples) // frame * frame].reshape(-1, frame), 1)
+            loud = np.flatnonzero(power > power.max() * 10 ** (-_SPEECH_BELOW_PEAK_DB / 10))
+            spans.append(tuple((file.frames + loud[[0, -1]] * frame) / SAMPLE_RATE))
+            file.write(np.pad(np.clip(samples, -1, 1), (0, int(_GAP_SECONDS * SAMPLE_RATE))))
+        file.write(np.zeros(10 * SAMPLE_RATE))  # Before the microphone starts it again
+    return spans
+
+
+def run_live(site: Path, clips: Sequence[Clip], names: list[str], folder: Path) -> None:
+    """Speaks the clips into the microphone as one recording, and prints how the text follows."""
+    path = folder / "dictation.wav"
+    spans = dictation(clips, path)
+    with served(site) as address, chromium(*microphone_flags(path)) as browser:
+        page = browser.new_page(permissions=["microphone"])
+        page.goto(address)
+        wait_for_model(page)
+        page.fill("#list", "\n".join(names))
+        page.evaluate(_WATCH)
+        page.click("#record")
+        page.wait_for_timeout(1000 * (spans[-1][1] + 8))
+        shown, calls = page.evaluate("[shown, calls]")
+        if page.text_content("#record-label") == "Record":
+            sys.exit("the recording outgrew the model's limit; give a smaller --live-count")
+        page.click("#record")
+        page.wait_for_selector("#clip")
+        whole = transcripts(page)[1]
+
+    def times(kind: str) -> np.ndarray:
+        return np.array([seconds for part, seconds, _ in shown if part == kind])
+
+    def delays(moments: Iterable[float], changes: np.ndarray) -> str:
+        waits = [min(changes[changes > moment], default=np.inf) - moment for moment in moments]
+        return f"median {np.median(waits):.1f} s, longest {max(waits):.1f} s"
+
+    starts, ends = zip(*spans, strict=True)
+    lengths, costs = np.transpose(calls)
+    print(f"\nLive: {len(clips)} clips in {ends[-1]:.0f} s, with {len(names)} phrases")
+    print(f"From the first sound to partial text: {delays(starts, times('partial'))}")
+    print(f"Between partial texts: median {np.median(np.diff(times('partial'))):.1f} s")
+    print(f"From the last sound to settled text: {delays(ends, times('settled'))}")
+    halves = " and ".join(f"{np.median(half):.2f} s" for half in np.array_split(costs, 2))
+    print(f"A call: median {halves} in the two halves, on at most {max(lengths):.1f} s of audio")
+    said = [Clip(path, " ".join(c.text for c in clips), tuple(n for c in clips for n in c.names))]
+    settled = " ".join(text for part, _, text in shown if part == "settled")
+    for name, text in (("Settled", settled), ("After the stop", whole)):
+        rates = word_error_rate(said, [text]), names_missed(said, [text])
+        print("{}: WER {:.1f}, names missed {:.1f}\n  {}".format(name, *rates, text))
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("clips", type=Path, help="a folder with Common Voice's manifest.jsonl")
-    parser.add_argument("--count", type=int, default=20, help="how many clips with names")
+    parser.add_argument("--count", type=int, default=20, help="how many clips to give as files")
+    parser.add_argument("--live-count", type=int, default=12, help="how many to speak live")
     parser.add_argument("--site", type=Path, default=SITE, help="the built page")
     parser.add_argument("--model", help="the page's model, if it is not the default")
     args = parser.parse_args()
@@ -159,7 +246,11 @@ def main() -> None:
     lists = [list_for(clip, [names_in(named)], DISTRACTORS) for clip in clips]
     with tempfile.TemporaryDirectory() as folder:
         clips = [as_wav(clip, Path(folder)) for clip in clips]
-        compare(run_page(args.site, clips, lists), args.model, clips, lists)
+        if clips:
+            compare(run_page(args.site, clips, lists), args.model, clips, lists)
+        if spoken := named[: args.live_count]:
+            others = list_for(spoken[0], [names_in(named)], DISTRACTORS)
+            run_live(args.site, spoken, sorted({*names_in(spoken), *others}), Path(folder))
 
 
 if __name__ == "__main__":

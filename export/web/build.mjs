@@ -30,7 +30,11 @@ for (const name of RUNTIMES.flatMap((stem) => [`${stem}.js`, `${stem}.wasm`])) {
   copyInto(join(folder, "wasm"), here(`node_modules/@litertjs/core/wasm/${name}`));
 }
 buildSync({
-  entryPoints: { main: here("src/main.ts"), worker: here("src/model/worker.ts") },
+  entryPoints: {
+    main: here("src/main.ts"),
+    worker: here("src/model/worker.ts"),
+    tap: here("src/audio/tap.ts"),
+  },
   outdir: folder,
   bundle: true,
   // LiteRT.js loads its runtime with importScripts, which a module worker lacks.

@@ -51,8 +51,9 @@ def babble(seed, count=170):
 
 
 def offline(decoder, scores, phrases=None):
-    """`decode`, with silence up to one length so that it is compiled once."""
-    return decoder.decode(np.concatenate([scores, silence(2048 - len(scores))]), phrases)
+    """`decode`, with a compiled list and one length, so that XLA compiles it once."""
+    padded = np.concatenate([scores, silence(2048 - len(scores))])
+    return decoder.decode(padded, decoder.compile(phrases))
 
 
 def assert_same(result, expected):

@@ -45,7 +45,10 @@ def lite():
 
 @pytest.fixture(scope="module")
 def floats():
-    return tfbias.Recognizer.from_pretrained(MODEL, runtime="tensorflow")
+    """Taking its model out moves it from LiteRT to TensorFlow."""
+    recognizer = tfbias.Recognizer.from_pretrained(MODEL, runtime="litert")
+    assert recognizer.model.weights
+    return recognizer
 
 
 def times(result):
@@ -130,12 +133,15 @@ def test_the_language_reaches_the_cached_graph(lite):
     assert english.transcribe(CALL) == lite.transcribe(CALL)
 
 
-def test_a_model_that_was_taken_out_runs_with_its_changes(lite):
-    recognizer = tfbias.Recognizer.from_pretrained(MODEL)
-    compiled = recognizer.compile(NAMES)
-    for weight in recognizer.model.encoder.weights:
-        weight.assign(0 * weight)
-    assert "meeting" not in recognizer.transcribe(CALL, compiled).text
+def test_a_model_that_was_taken_out_runs_with_its_changes(lite, floats):
+    encoder, compiled = floats.model.encoder, lite.compile(NAMES)
+    assert "meeting" in floats.transcribe(CALL, compiled).text
+    weights = encoder.get_weights()
+    encoder.set_weights([0 * weight for weight in weights])
+    try:
+        assert "meeting" not in floats.transcribe(CALL, compiled).text
+    finally:
+        encoder.set_weights(weights)
 
 
 def test_the_sampled_padding_is_near_the_whole(floats):

@@ -62,4 +62,5 @@ def test_greedy_text_equals_that_of_transformers():
     model = transformers.WhisperForConditionalGeneration.from_pretrained(MODEL)
     tokens = model.generate(**processor(CALL, sampling_rate=SAMPLE_RATE, return_tensors="pt"))
     expected = processor.decode(tokens[0], skip_special_tokens=True).strip()
-    assert tfbias.Recognizer.from_pretrained(MODEL, beam_size=1).transcribe(CALL).text == expected
+    greedy = tfbias.Recognizer.from_pretrained(MODEL, beam_size=1, runtime="tensorflow")
+    assert greedy.transcribe(CALL).text == expected

@@ -1,21 +1,23 @@
 import json
 import subprocess
 
+import numpy as np
 import pytest
 import soundfile
 
-from benchmarks.web import chromium
+from benchmarks.web import chromium, microphone_flags
 from tests.web.building import CALL, WEB, make
 
 
 @pytest.fixture(scope="module")
 def browser(tmp_path_factory):
-    """Its microphone hears the example over and over, in a context that has the permission."""
+    """Its microphone hears the example four times and then silence, given the permission."""
     make("setup-tests")
     heard = tmp_path_factory.mktemp("microphone") / "call.wav"
-    soundfile.write(heard, *soundfile.read(CALL))
-    flags = "--use-fake-device-for-media-stream", f"--use-file-for-fake-audio-capture={heard}"
-    with chromium(*flags) as browser:
+    samples, rate = soundfile.read(CALL)
+    # The file would start again, and a slow machine would never catch up.
+    soundfile.write(heard, np.pad(np.tile(np.pad(samples, (0, rate)), 4), (0, 120 * rate)), rate)
+    with chromium(*microphone_flags(heard)) as browser:
         yield browser
 
 

@@ -1,11 +1,13 @@
-"""The built page with the real model, in a subfolder of a plain file server.
+"""The built page with a real model, in a subfolder of a plain file server.
 
-With TFBIAS_SCREENSHOT=docs/web.png, the first test also writes the README's picture.
+TFBIAS_WEB_MODEL names another Whisper. With TFBIAS_SCREENSHOT=docs/web.png, the first test also
+writes the README's picture.
 """
 
 import base64
 import contextlib
 import io
+import itertools
 import os
 import re
 import threading
@@ -21,6 +23,8 @@ from benchmarks.web import QuietHandler, served, transcripts, wait_for_model
 from tests.web.building import CALL, NAMES, make
 from tfbias.audio.reading import read_audio
 
+# The export has the default's rooms and limits, and takes a third less time.
+MODEL = os.environ.get("TFBIAS_WEB_MODEL", "openai/whisper-tiny")
 SPEECH = read_audio(CALL)
 DESKTOP = {"width": 1100, "height": 740}
 # Notes the lists that the model is given, and what is played.
@@ -38,6 +42,17 @@ AudioBufferSourceNode.prototype.start = function () {
   start.call(this);
 };
 """
+# Notes each state of the live text.
+WATCH = """() => {
+  window.shown = [];
+  const [settled, partial] = ["settled", "partial"].map((id) => document.getElementById(id));
+  const note = () => shown.push([settled.innerHTML, partial.textContent]);
+  const changes = { subtree: true, childList: true, characterData: true, attributes: true };
+  new MutationObserver(note).observe(document.getElementById("live-text"), changes);
+}"""
+NO_MICROPHONE = """() => {
+  navigator.mediaDevices.getUserMedia = () => Promise.reject(new DOMException("", "NotFoundError"));
+}"""
 DROP = """(files) => {
   const dataTransfer = new DataTransfer();
   for (const [name, text] of files) {
@@ -81,7 +96,7 @@ def model_held_back():
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("served") / "a folder"
-    make("site", f"OUT={folder}")
+    make("site", f"OUT={folder}", f"MODEL={MODEL}")
     return folder
 
 
@@ -94,7 +109,7 @@ def address(site):
 
 @pytest.fixture(scope="module")
 def in_python():
-    recognizer = tfbias.Recognizer.from_pretrained("openai/whisper-base")
+    recognizer = tfbias.Recognizer.from_pretrained(MODEL)
     return [recognizer.transcribe(CALL, names) for names in ([], tfbias.read_phrases(NAMES))]
 
 
@@ -122,7 +137,7 @@ def visit(browser, address):
     assert errors == []
     assert [url for url in urls if not url.startswith((address, "blob:"))] == []
     files = "|main.js|style.css|icon.svg|worker.js|model.tflite|example/call.ogg|example/names.txt"
-    files += "|wasm/litert_wasm_internal.js|wasm/litert_wasm_internal.wasm"
+    files += "|tap.js|wasm/litert_wasm_internal.js|wasm/litert_wasm_internal.wasm"
     allowed = {("GET", f"/a%20folder/{name}", None) for name in files.split("|")}
     assert Handler.requests and set(Handler.requests) <= allowed
 
@@ -217,12 +232,44 @@ def test_keyboard_alone_and_markup_stays_text(visit):
     assert page.locator("summary:focus").count() == 1
 
 
+def test_text_comes_while_the_visitor_speaks_and_follows_the_list(visit):
+    page = visit(permissions=["microphone"])
+    settled, partial = page.locator("#settled"), page.locator("#partial")
+    page.evaluate(WATCH)
+    wait_for_model(page)
+    page.click("#record")
+    expect(settled).to_contain_text("meeting")
+    assert page.locator("#live mark").count() == 0 and page.is_hidden("#results")
+    page.fill("#list", "Anika Petrakis\nMarisol")
+    expect(settled.locator("mark").first).to_be_visible()
+    colours = (part.evaluate("part => getComputedStyle(part).color") for part in (settled, partial))
+    assert len(set(colours)) == 2
+    spoken = ":is([role=status], [role=alert], [role=log], [aria-live])"
+    assert (
+        page.locator(f"{spoken} #live-text, #live-text{spoken}, #live-text {spoken}").count() == 0
+    )
+    drop(page, {"call.ogg": CALL.read_bytes()})
+    expect(page.locator("#audio-message")).to_have_text("Stop the recording first.")
+
+    page.click("#record")
+    plain, _ = finished(page)
+    assert "meeting" in plain and "Marisol" in page.locator("#biased mark").all_text_contents()
+    assert page.is_hidden("#live")
+    shown = page.evaluate("shown")
+    assert any(words and not fixed for fixed, words in shown)
+    assert all(new.startswith(old) for (old, _), (new, _) in itertools.pairwise(shown))
+
+
 def test_a_phone_records(visit):
     phone = {"viewport": {"width": 320, "height": 640}, "is_mobile": True, "has_touch": True}
-    page = visit(**phone, permissions=["microphone"])
-    wait_for_model(page)
-    page.tap("#record")
-    page.wait_for_selector("#record-time:text-matches('0:(0[6-9]|[1-9])')")
+    with model_held_back():
+        page = visit(**phone, permissions=["microphone"])
+        page.tap("#record")
+        page.wait_for_selector("#record-time:text-matches('0:(0[6-9]|[1-9])')")
+        assert "when the model has loaded" in page.inner_text("#live-text")
+    expect(page.locator("#settled")).to_contain_text(re.compile("tell|moved|meeting"))
+    for part in ("#live-text", "#record"):
+        expect(page.locator(part)).to_be_in_viewport(timeout=10_000)
     page.tap("#record")
     plain, biased = finished(page)
     assert {"tell", "moved", "meeting"} & set(plain.split()) and biased == ""
@@ -244,6 +291,10 @@ def test_bad_input_is_named_with_its_cure(visit):
     expect(page.locator("#result-message")).to_contain_text("First record some speech")
     page.click("#record")
     expect(of_audio).to_contain_text("The microphone is blocked. Allow it")
+    page.evaluate(NO_MICROPHONE)
+    page.click("#record")
+    expect(of_audio).to_contain_text("No microphone was found. Connect one")
+    assert page.is_hidden("#live")
     wait_for_model(page)
     for name, data, words in [
         ("empty.wav", b"", "empty.wav is empty"),

@@ -9,7 +9,8 @@ SHOW = """(outputs) => {
   element.dir = "auto";
   document.body.replaceChildren(element);
   window.played = [];
-  const arrays = Object.entries(outputs).map(([name, values]) => [name, Int32Array.from(values)]);
+  const kindOf = (name) => (name.endsWith("confidences") ? Float32Array : Int32Array);
+  const arrays = Object.entries(outputs).map(([name, values]) => [name, kindOf(name).from(values)]);
   const view = new web.TranscriptView(element, (word) => played.push([word.text, word.start]));
   view.show(web.readTranscript(Object.fromEntries(arrays)));
 }"""
@@ -57,6 +58,27 @@ def test_matches_are_marked_and_the_text_stays_whole(page, text, words, matches,
     assert page.locator("mark").all_text_contents() == matches
     assert page.get_by_role("button").all_text_contents() == buttons
     assert page.locator("p :not(mark, span)").count() == 0
+
+
+def test_a_match_tells_its_confidence_and_what_was_heard_if_the_export_does(page):
+    names = ["Zoë", "Bo", "Al", "Ed"]
+    outputs = outputs_for("to Zoë Bo Al Ed", ["to", *names], names)
+
+    def tooltips(outputs):
+        page.evaluate(SHOW, outputs)
+        return [word.get_attribute("title").splitlines() for word in page.locator("span").all()]
+
+    assert tooltips(outputs) == [[f"Play from {second}.0 s"] for second in range(5)]
+    outputs["match_confidences"] = [0.874, 1, 0, 0.5, 0]
+    outputs["match_heard"] = [*"Bo<é> é".encode(), 0]
+    outputs["match_heard_spans"] = [2, 9, 0, 2, 2, 2, -1, -1, 0, 0]
+    assert [lines[:-1] for lines in tooltips(outputs)] == [
+        [],
+        ["Confidence 87%", "Without the list: “<é> é”"],
+        ["Confidence 100%"],
+        ["Confidence 0%", "Without the list: nothing"],
+        ["Confidence 50%"],
+    ]
 
 
 def test_right_to_left_text(page):

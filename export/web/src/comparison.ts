@@ -2,7 +2,7 @@
 
 import { messageOf } from "./errors";
 import { ModelClient } from "./model/client";
-import type { Limits, Phrase } from "./model/transcriber";
+import type { Limits, Phrase, Transcript } from "./model/transcriber";
 import { showFailed, showLoading, showReady } from "./views/model_status";
 import type { Pass, ResultsPanel } from "./views/results_panel";
 
@@ -50,6 +50,11 @@ export class Comparison {
     );
   }
 
+  /** One call of the model, apart from the two passes. */
+  transcribe(audio: Float32Array, phrases: Phrase[]): Promise<Transcript> {
+    return this.model.transcribe(audio, phrases);
+  }
+
   setAudio(audio: Float32Array): void {
     this.stop();
     this.audio = audio;
@@ -70,7 +75,7 @@ export class Comparison {
     this.setState("waiting");
     try {
       this.showPending("Waiting for the model…", true);
-      await this.model.limits;
+      await this.model.whenFree();
       if (run !== this.run) return;
       this.setState("running");
       await this.runPasses(this.audio);

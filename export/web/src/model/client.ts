@@ -10,10 +10,11 @@ const WORKER_FAILED =
 
 const urlOf = (path: string) => new URL(path, document.baseURI).href;
 
-/** Starts to load the model at once. Make one call at a time. */
+/** Starts to load the model at once. Calls take turns. */
 export class ModelClient {
   readonly limits: Promise<Limits>;
   private readonly worker: Worker;
+  private lastCall: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly onProgress: (progress: Progress) => void) {
     // A worker from a blob inherits the page's Content-Security-Policy. One from a file obeys only
@@ -27,9 +28,16 @@ export class ModelClient {
     });
   }
 
-  async transcribe(audio: Float32Array, phrases: Phrase[]): Promise<Transcript> {
-    await this.limits;
-    return this.ask({ type: "transcribe", audio, phrases });
+  /** The model has loaded, and has answered the calls so far. */
+  async whenFree(): Promise<void> {
+    await Promise.all([this.limits, this.lastCall]);
+  }
+
+  transcribe(audio: Float32Array, phrases: Phrase[]): Promise<Transcript> {
+    const request = { type: "transcribe", audio, phrases } as const;
+    const call = this.whenFree().then(() => this.ask<Transcript>(request));
+    this.lastCall = call.catch(() => undefined);
+    return call;
   }
 
   /** The only way to stop a running call, which then never answers. */

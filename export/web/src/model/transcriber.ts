@@ -26,12 +26,19 @@ export interface Word {
   end: number;
   /** The arguments of `slice` that cut it out of the transcript. */
   span: [number, number];
+  /** The chance that it was said, from 0 to 1. Earlier exports give none. */
+  confidence?: number;
+}
+
+export interface Match extends Word {
+  /** What the model would have written without the list, where that is known. */
+  heard?: string;
 }
 
 export interface Transcript {
   text: string;
   words: Word[];
-  matches: Word[];
+  matches: Match[];
   /** The phrases and spoken forms that took no part. */
   skipped: string[];
 }
@@ -176,13 +183,20 @@ export function readTranscript(outputs: Outputs): Transcript {
     const [start, end] = rowOf("word_times", row);
     const first = text.indexOf(word, position);
     position = first + word.length;
-    return { text: word, start, end, span: [first, position] };
+    const confidence = outputs["word_confidences"]?.[row];
+    return { text: word, start, end, span: [first, position], confidence };
   });
-  const matches = linesOf("matches").map((match, row): Word => {
+  const heardAt = (row: number) => {
+    const [first, last] = outputs["match_heard_spans"] ? rowOf("match_heard_spans", row) : [-1, -1];
+    if (first < 0) return undefined;
+    return decoder.decode(Uint8Array.from(outputs["match_heard"]!.subarray(first, last)));
+  };
+  const matches = linesOf("matches").map((match, row): Match => {
     const [start, end] = rowOf("match_times", row);
     // The model counts bytes, and a string counts UTF-16 units.
     const [first, last] = rowOf("match_spans", row).map((byte) => textOf("text", byte).length);
-    return { text: match, start, end, span: [first!, last!] };
+    const confidence = outputs["match_confidences"]?.[row];
+    return { text: match, start, end, span: [first!, last!], confidence, heard: heardAt(row) };
   });
   return { text, words, matches, skipped: linesOf("skipped") };
 }

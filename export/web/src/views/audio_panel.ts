@@ -11,6 +11,7 @@ export type Samples = Float32Array<ArrayBuffer>;
 
 export interface AudioEvents {
   whenLoaded(): Promise<Limits>;
+  onRecording(recording: Recording): void;
   onSamples(samples: Samples): void;
   onTime(seconds: number | undefined): void;
 }
@@ -82,6 +83,8 @@ export class AudioPanel {
       return this.complain(messageOf(error));
     }
     const [recording, started] = [this.recording, performance.now()];
+    this.latestFile = undefined; // One that is still being read comes too late.
+    this.events.onRecording(recording);
     let note = "";
     const tick = () => {
       const seconds = (performance.now() - started) / 1000;

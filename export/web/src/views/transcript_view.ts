@@ -1,6 +1,6 @@
 /** A transcript whose matches are marked, and whose words can be played. */
 
-import type { Transcript, Word } from "../model/transcriber";
+import type { Match, Transcript, Word } from "../model/transcriber";
 
 export class TranscriptView {
   /** In reading order. A word has several if a match ends inside it. */
@@ -31,14 +31,13 @@ export class TranscriptView {
     let parent = this.element;
     cuts.slice(0, -1).forEach((first, index) => {
       if (matches.some(({ span }) => span[1] === first)) parent = this.element;
-      if (matches.some(({ span }) => span[0] === first)) {
-        parent = this.element.appendChild(document.createElement("mark"));
-      }
+      const match = matches.find(({ span }) => span[0] === first);
+      if (match) parent = this.element.appendChild(markOf(match));
       const piece = text.slice(first, cuts[index + 1]);
       const word = words.find(({ span }) => span[0] <= first && first < span[1]);
       // The comma after a match is not worth a button of its own.
       const isPlayable = word && (piece === word.text || /[\p{L}\p{N}]/u.test(piece));
-      parent.append(isPlayable ? this.button(piece, word) : piece);
+      parent.append(isPlayable ? this.button(piece, word, parent.title) : piece);
     });
     const [first] = this.buttons.keys();
     if (first) this.makeTabStop(first);
@@ -62,12 +61,12 @@ export class TranscriptView {
   }
 
   /** No `<button>`: text runs around those as around pictures, which upsets right-to-left order. */
-  private button(text: string, word: Word): HTMLElement {
+  private button(text: string, word: Word, facts: string): HTMLElement {
     const button = document.createElement("span");
     button.textContent = text;
     button.role = "button";
     button.tabIndex = -1;
-    button.title = `Play from ${word.start.toFixed(1)} s`;
+    button.title = `${facts}\nPlay from ${word.start.toFixed(1)} s`.trim();
     this.buttons.set(button, word);
     return button;
   }
@@ -97,6 +96,16 @@ export class TranscriptView {
     }
     event.preventDefault();
   }
+}
+
+/** An empty mark, whose tooltip has what the export tells of the match. */
+export function markOf({ text, confidence, heard }: Match): HTMLElement {
+  const mark = document.createElement("mark");
+  const facts = confidence === undefined ? [] : [`Confidence ${Math.round(100 * confidence)}%`];
+  if (heard === "") facts.push("Without the list: nothing");
+  else if (heard && heard !== text) facts.push(`Without the list: “${heard}”`);
+  if (facts.length) mark.title = facts.join("\n");
+  return mark;
 }
 
 function isPartOf(word: string, phrase: string): boolean {
