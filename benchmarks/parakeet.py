@@ -140,6 +140,7 @@ def main(arguments: list[str] | None = None) -> int:
     changed /= max(letters, 1)
     print(f"The default runtime and search take {share:.0%} of the audio's time.")
     verdicts = {
+        "There is text to compare": any(their.text for their in theirs),
         "Features, frames and greedy text agree": agrees,
         f"The default changes {changed:.0%} of the letters": changed <= MOST_CHANGED_LETTERS,
     }

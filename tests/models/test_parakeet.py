@@ -204,6 +204,6 @@ def test_a_checkpoint_that_cannot_run_is_named(file, old, new, message, folder_o
 def test_the_command_that_checks_a_checkpoint(folder_of, capsys, monkeypatch):
     arguments = [str(folder_of("ctc"))]
     assert check.main(arguments) == 0
-    assert capsys.readouterr().out.count(": passed") == 2
+    assert capsys.readouterr().out.count(": passed") == 3
     monkeypatch.setattr("tfbias.models.parakeet.features._POWER_FLOOR", 1e-5)
     assert check.main(arguments) == 1

@@ -17,6 +17,7 @@ from tfbias.export.source import Source
 from tfbias.export.streaming import StreamSignatures
 from tfbias.runtime import ops, rooms, weights
 from tfbias.runtime.conversion import Signature
+from tfbias.runtime.litert import MOST_WEIGHT_BYTES
 from tfbias.runtime.staging import staged
 from tfbias.runtime.subgraphs import Subgraphs
 from tfbias.version import __version__
@@ -51,6 +52,8 @@ def export_model(
     groups = _groups(source, chosen)
     if chosen.int8 and source.decodes_scores and source.model is None:
         raise InputError("int8 is for a model's weights, and a CTC decoder has none; leave it out")
+    if chosen.to == "tflite" and source.model is not None:
+        _check_size(source.model.weight_count(), chosen.int8)
     if chosen.tf_text:
         tflite.tensorflow_text()
 
@@ -69,6 +72,14 @@ def export_model(
             saved_model.write(scratch, served, about, engine.function_aliases)
             call = saved_model.load(scratch)
         check_export(call, set(signatures), engine, is_exact=not chosen.int8)
+
+
+def _check_size(count: int, is_int8: bool) -> None:
+    if (size := count * (1 if is_int8 else 4)) > MOST_WEIGHT_BYTES:
+        cure = "add int8, or " * (count <= MOST_WEIGHT_BYTES) + "export to saved_model"
+        raise InputError(
+            f"the model's weights take {size / 1e9:.1f} GB, and a TFLite file holds 2 GB; {cure}"
+        )
 
 
 def _groups(source: Source, settings: Settings) -> set[str]:

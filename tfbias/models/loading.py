@@ -12,11 +12,9 @@ from tfbias.models.listener import Listener
 from tfbias.models.registry import built_in_architectures
 from tfbias.options import RUNTIMES, Options
 from tfbias.runtime import model_cache
+from tfbias.runtime.litert import MOST_WEIGHT_BYTES
 from tfbias.runtime.machine import may_have_gpu
 from tfbias.runtime.startup import import_tensorflow
-
-# A TFLite file holds at most 2 GiB, and a weight takes a byte there.
-_MOST_LITERT_WEIGHTS = 2_000_000_000
 
 
 def load(architecture: Architecture, options: dict[str, Any]) -> tuple[Any, Any]:
@@ -90,7 +88,7 @@ def _obstacle(architecture: Architecture, settings: dict[str, Any]) -> str | Non
             return f"a {name}"
     if not isinstance(settings.get("matcher", ""), str):
         return "a matcher of your own"
-    if architecture.checkpoint._weight_count() > _MOST_LITERT_WEIGHTS:
+    if architecture.checkpoint._weight_count() > MOST_WEIGHT_BYTES:  # Each takes a byte there.
         return "so large a model"
     return None
 

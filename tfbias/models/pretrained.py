@@ -45,6 +45,9 @@ class Pretrained(keras.Model):
         model._load(checkpoint)
         return model
 
+    def weight_count(self) -> int:
+        return self.count_params()
+
     def get_config(self) -> dict[str, Any]:
         return {**super().get_config(), "config": dataclasses.asdict(self.config)}
 

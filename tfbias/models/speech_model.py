@@ -39,6 +39,10 @@ class SpeechModel:
         """
         raise NotImplementedError
 
+    def weight_count(self) -> int:
+        """How many numbers its weights hold, or 0 if that is not known."""
+        return 0
+
     def chunk_encoder(self) -> ChunkEncoder | None:
         """A new one, if the model can encode audio as it arrives."""
         return None

@@ -16,6 +16,8 @@ import numpy as np
 from tfbias.errors import without_chatter
 from tfbias.runtime.machine import core_count
 
+# A TFLite file holds at most 2 GiB, with its graph.
+MOST_WEIGHT_BYTES = 2_000_000_000
 # The products of one step are too small to share among more.
 _MOST_THREADS = 8
 # Each interpreter that runs beside another holds its own copy of the weights.
