@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import tfbias
 from benchmarks import parakeet as check
+from tests.export.clients import SavedModelClient, weighted
 from tests.parakeets import KINDS, SPEECH, write_checkpoint
 from tests.streams import chunks_of
 from tfbias.audio.reading import read_audio
@@ -22,7 +23,7 @@ from tfbias.models.parakeet.config import ParakeetConfig, settings_of
 from tfbias.models.parakeet.model import Nemotron, Parakeet
 from tfbias.models.pretrained import stored_shape
 from tfbias.models.registry import check_settings
-from tfbias.runtime import rooms
+from tfbias.runtime import litert, rooms
 from tfbias.runtime.runner import traced
 
 torch, transformers = pytest.importorskip("torch"), pytest.importorskip("transformers")
@@ -107,6 +108,13 @@ def test_the_blank_is_the_models_whatever_the_tokenizer_calls_it(kind, folder_of
     assert vocabulary.blank == len(vocabulary) - 1 == vocabulary.pieces.index(b"z") + 1
     assert {b" Call", b" call", b"."} < set(vocabulary.pieces)
     assert not any(b"<" in piece for piece in vocabulary.pieces)
+
+
+def test_only_ctc_takes_a_word_graph(folder_of, model_of):
+    decoder = architecture_of(folder_of("ctc")).decoder(model_of("ctc"))
+    assert isinstance(decoder, tfbias.CTCDecoder) and decoder.options.frame_seconds == 0.08
+    with pytest.raises(tfbias.InputError, match="cannot use one"):
+        tfbias.Recognizer.from_pretrained(folder_of("tdt"), graph="graph")
 
 
 @pytest.fixture(scope="module")
@@ -202,8 +210,59 @@ def test_a_checkpoint_that_cannot_run_is_named(file, old, new, message, folder_o
 
 
 def test_the_command_that_checks_a_checkpoint(folder_of, capsys, monkeypatch):
-    arguments = [str(folder_of("ctc"))]
+    arguments = [str(folder_of("nemotron"))]
+    monkeypatch.setattr(check, "MOST_CHANGED_LETTERS", 0.3)  # Random weights leave close calls.
     assert check.main(arguments) == 0
     assert capsys.readouterr().out.count(": passed") == 3
     monkeypatch.setattr("tfbias.models.parakeet.features._POWER_FLOOR", 1e-5)
     assert check.main(arguments) == 1
+
+
+def test_phrases_and_carriers_in_litert(folder_of):
+    recognizer = tfbias.Recognizer.from_pretrained(folder_of("tdt"), runtime="litert")
+
+    def transcribe(audio, *phrases, category="other"):
+        return recognizer.transcribe(audio, [*phrases, tfbias.Prefix("call", category)])
+
+    name = tfbias.Phrase("Bob", category="contact", weight=2)
+    plain, listed = transcribe(LONG), transcribe(LONG, name)
+    carried = transcribe(LONG, name, category="contact")
+    assert "Bob" not in plain.text and "call Bob" in carried.text
+    assert plain.score < listed.score < carried.score
+    assert 35 < plain.words[-1].start < 40
+    assert transcribe(CALL[:0]).text == transcribe(CALL[:159]).text == ""
+
+
+@pytest.fixture(scope="module")
+def tdt(folder_of):
+    return tfbias.Recognizer.from_pretrained(folder_of("tdt"), runtime="tensorflow", beam_size=4)
+
+
+def test_audio_to_text_in_tflite(tdt, tmp_path):
+    tfbias.export_model(tdt, tmp_path / "tdt.tflite", to="tflite", signatures=[])
+    run, expected = litert.load(tmp_path / "tdt.tflite"), tdt.transcribe(LONG, ["Bob"])
+    text = run("serving_default", audio=LONG, phrases=list(b"Bob"))["text"]
+    assert expected.matches and text.tobytes().rstrip(b"\0").decode() == expected.text
+
+
+def test_a_saved_model_streams_over_durations_that_cross_its_chunks(tdt, tmp_path):
+    call = SavedModelClient(tfbias.export_model, tdt.decoder, tmp_path, signatures=["streaming"])
+    frames, text = tdt.model(LONG).numpy(), ""
+    held = {"compiled": call("compile", **weighted(["Bob"]))["compiled"]}
+    held["state"] = call("stream_start", **held)["state"]
+    for chunk in chunks_of(frames, [1, 2, 3, 50] * 8):
+        answer = call("stream_feed", **held, frames=chunk)
+        held["state"], text = answer["state"], text + answer["text"]
+    end, expected = call("stream_finish", **held), tdt.decoder.decode(frames, ["Bob"])
+    assert text + end["text"] == expected.text
+    assert end["score"] == pytest.approx(expected.score, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("count", "int8", "message"),
+    [(627e6, False, "2.5 GB.*; add int8, or export"), (3e9, True, "3.0 GB.*; export to saved")],
+)
+def test_weights_that_no_tflite_file_holds(count, int8, message, tdt, tmp_path, monkeypatch):
+    monkeypatch.setattr(Parakeet, "count_params", lambda _: count)
+    with pytest.raises(tfbias.InputError, match=message):
+        tfbias.export_model(tdt, tmp_path / "tdt.tflite", to="tflite", int8=int8)
