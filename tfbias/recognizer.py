@@ -92,7 +92,7 @@ class Recognizer:
         runtime: str = "auto",
         **options: Any,
     ) -> "Recognizer":
-        """Loads a wav2vec2, HuBERT, MMS or Whisper model, or one of a registered `Architecture`.
+        """Loads wav2vec2, HuBERT, MMS, Whisper, Parakeet, Nemotron or a registered `Architecture`.
 
         Args:
             name: Its name on Hugging Face, or a folder. The default is openai/whisper-base, or
