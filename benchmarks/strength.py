@@ -10,7 +10,6 @@ from tfbias.models.checkpoint import Checkpoint
 from tfbias.models.registry import check_settings
 from tfbias.search.attention import DEFAULT_SCALE
 
-SHARES = (0.5, 0.75, 1, 0.25, 0)
 WHISPER = "openai/whisper-tiny"
 
 
@@ -19,6 +18,7 @@ def main() -> None:
     parser.add_argument("model", choices=["wav2vec2", "whisper"])
     parser.add_argument("--split", default="dev-other")
     parser.add_argument("--phrases", type=int, default=100)
+    parser.add_argument("--shares", type=float, nargs="+", default=[0.25, 0.5, 0.75, 1, 1.5])
     arguments = parser.parse_args()
     data = arguments.data
     utterances = data.utterances(arguments.split)
@@ -42,7 +42,7 @@ def main() -> None:
             return recognizer.listen(utterance.audio)(phrases, share / DEFAULT_SCALE).text
 
     print(f"{len(utterances)} utterances; WER / U-WER / B-WER")
-    for share in SHARES:
+    for share in arguments.shares:
         texts = [transcribe(*both, share) for both in zip(utterances, lists, strict=True)]
         print(f"{share:<5} {rates(score(utterances, texts))}", flush=True)
 

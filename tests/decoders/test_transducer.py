@@ -9,6 +9,7 @@ import tfbias
 from tests.streams import chunks_of
 from tests.transducers import VOCABULARY, WIDTH, Stateless
 from tfbias import InputError, TransducerDecoder, Vocabulary
+from tfbias.search.durations import DurationSearch
 from tfbias.search.stream import WINDOW
 
 TOKENS = ["<blk>", "▁call", "▁bob", "▁b", "ob", "▁rob", "in", "▁now"]
@@ -112,7 +113,10 @@ def with_durations():
         return tf.concat([look_up(frames[:, :-4], count), frames[:, -4:]], 1)
 
     shape = {"input_size": LONGEST * len(TOKENS) + 4, "initial_state": none_yet, "beam_size": 4}
-    return TransducerDecoder(PIECES, count_tokens, join, durations=[0, 1, 2, 3], **shape)
+    with pytest.MonkeyPatch.context() as patch:
+        # A plain graph spares XLA's compiler, which Parakeet's tests run on this search.
+        patch.setattr(DurationSearch, "has_fixed_shapes", False)
+        yield TransducerDecoder(PIECES, count_tokens, join, durations=[0, 1, 2, 3], **shape)
 
 
 def test_durations_skip_frames_and_give_words_their_ends(with_durations):

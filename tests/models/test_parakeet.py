@@ -3,6 +3,7 @@
 import functools
 import json
 import math
+import re
 import shutil
 
 import keras
@@ -14,7 +15,6 @@ from hypothesis import strategies as st
 
 import tfbias
 from benchmarks import parakeet as check
-from tests.export.clients import SavedModelClient, weighted
 from tests.parakeets import KINDS, SPEECH, write_checkpoint
 from tests.streams import chunks_of
 from tfbias.audio.reading import read_audio
@@ -224,7 +224,7 @@ def test_phrases_and_carriers_in_litert(folder_of):
     def transcribe(audio, *phrases, category="other"):
         return recognizer.transcribe(audio, [*phrases, tfbias.Prefix("call", category)])
 
-    name = tfbias.Phrase("Bob", category="contact", weight=2)
+    name = tfbias.Phrase("Bob", category="contact", weight=4)
     plain, listed = transcribe(LONG), transcribe(LONG, name)
     carried = transcribe(LONG, name, category="contact")
     assert "Bob" not in plain.text and "call Bob" in carried.text
@@ -238,24 +238,20 @@ def tdt(folder_of):
     return tfbias.Recognizer.from_pretrained(folder_of("tdt"), runtime="tensorflow", beam_size=4)
 
 
+def test_a_phrase_earns_half_the_matchers_strength(tdt):
+    frames = tdt.model(LONG).numpy()
+    plain, listed = (tdt.decoder.with_boost(b).decode(frames, ["Call"]) for b in (0, 0.001))
+    said = re.findall(r"\bcall\b", plain.text.lower())
+    assert plain.text == listed.text and said
+    bonus = 0.001 * len(said) * 0.5 * 2.9 * len("call")
+    assert listed.score - plain.score == pytest.approx(bonus, rel=0.1)
+
+
 def test_audio_to_text_in_tflite(tdt, tmp_path):
     tfbias.export_model(tdt, tmp_path / "tdt.tflite", to="tflite", signatures=[])
-    run, expected = litert.load(tmp_path / "tdt.tflite"), tdt.transcribe(LONG, ["Bob"])
-    text = run("serving_default", audio=LONG, phrases=list(b"Bob"))["text"]
+    run, expected = litert.load(tmp_path / "tdt.tflite"), tdt.transcribe(LONG, ["Call"])
+    text = run("serving_default", audio=LONG, phrases=list(b"Call"))["text"]
     assert expected.matches and text.tobytes().rstrip(b"\0").decode() == expected.text
-
-
-def test_a_saved_model_streams_over_durations_that_cross_its_chunks(tdt, tmp_path):
-    call = SavedModelClient(tfbias.export_model, tdt.decoder, tmp_path, signatures=["streaming"])
-    frames, text = tdt.model(LONG).numpy(), ""
-    held = {"compiled": call("compile", **weighted(["Bob"]))["compiled"]}
-    held["state"] = call("stream_start", **held)["state"]
-    for chunk in chunks_of(frames, [1, 2, 3, 50] * 8):
-        answer = call("stream_feed", **held, frames=chunk)
-        held["state"], text = answer["state"], text + answer["text"]
-    end, expected = call("stream_finish", **held), tdt.decoder.decode(frames, ["Bob"])
-    assert text + end["text"] == expected.text
-    assert end["score"] == pytest.approx(expected.score, abs=0.05)
 
 
 @pytest.mark.parametrize(

@@ -95,3 +95,21 @@ def test_a_wide_beam_agrees_with_enumeration(model, length, max_symbols, fuses, 
     paths, found = searched(model, max_symbols, fuses)(tf.constant(frames), tf.constant(boost))
     assert [tuple(row[row >= 0]) for row in paths.tokens.numpy()] == [t for _, t in expected]
     assert found.numpy() == pytest.approx([score for score, _ in expected], abs=1e-3)
+
+
+def test_a_duration_reaches_into_the_next_chunk():
+    model = Timed(0, 1, 3)
+    networks = Networks(model.predict, model.join, model.initial_state)
+    search = DurationSearch(
+        Pruner(MATCHER), 0, 4, 3, 0.08, networks=networks, max_symbols=2, durations=model.durations
+    )
+    context = Context(MATCHER.compile(tf.constant(PHRASES)), tf.constant(1.0))
+    frames = tf.constant(np.random.default_rng(0).normal(size=(12, WIDTH)), tf.float32)
+    advance = tf.function(functools.partial(search.advance, context), autograph=False)
+
+    whole = state = search.start(context)
+    whole, _ = advance(whole, frames, tf.constant(12))
+    for first, count in [(0, 1), (1, 0), (1, 2), (3, 9)]:
+        state, _ = advance(state, tf.roll(frames, -first, 0), tf.constant(count))
+        assert np.any(state.beam.timing.landing[:, 1:])
+    tf.nest.map_structure(np.testing.assert_array_equal, state, whole)

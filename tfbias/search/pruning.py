@@ -84,6 +84,7 @@ class Pruner:
         nbest: So many candidates are kept by score alone, to be the n best in the end.
         rescue_slots: The last so many slots go first to candidates that are inside a phrase.
         words: Gives the bonuses of ordinary words.
+        scale: Multiplies every boost.
     """
 
     matcher: Matcher
@@ -91,6 +92,7 @@ class Pruner:
     nbest: int = 1
     rescue_slots: int = 0
     words: OrdinaryWords | None = None
+    scale: float = 1.0
 
     def start(self, context: Context, size: int) -> Bias:
         word = () if self.words is None else self.words.start([size])
@@ -130,7 +132,9 @@ class Pruner:
 
     def finish(self, context: Context, bias: Bias) -> tf.Tensor:
         """The whole bonus `[K]` of hypotheses that end here."""
-        bonus = bias.bonus + context.boost * self.matcher.finalize(context.tables, bias.state)
+        bonus = bias.bonus + self._boost(context) * self.matcher.finalize(
+            context.tables, bias.state
+        )
         if self.words is None:
             return bonus
         return bonus + context.word_weight * self.words.finalize(bias.word)
@@ -139,13 +143,16 @@ class Pruner:
         """The bias `[...]` after `tokens` `[...]`."""
         gain, state = self.matcher.step(context.tables, bias.state, tokens)
         gain = tf.where(may_gain, gain, tf.minimum(gain, 0.0))
-        bonus = bias.bonus + context.boost * gain
+        bonus = bias.bonus + self._boost(context) * gain
         if self.words is None:
             return Bias(bonus, state)
         gain, word = self.words.step(bias.word, tokens, may_gain)
         # Without a list, the open word must not keep apart candidates that would be merged.
         word = OpenWord(*(part * ops.as_int(context.word_weight > 0) for part in word))
         return Bias(bonus + context.word_weight * gain, state, word)
+
+    def _boost(self, context: Context) -> tf.Tensor:
+        return context.boost if self.scale == 1 else context.boost * self.scale
 
     def _rank(self, bias: Bias, candidates: Candidates) -> tf.Tensor:
         scores = candidates.scores + bias.bonus

@@ -44,18 +44,9 @@ class ParakeetRNNTArchitecture(ParakeetCTCArchitecture):
     takes = ()
 
     def decoder(self, model: Any, **options: Any) -> Any:
-        from tfbias.decoders.transducer import TransducerDecoder
+        from tfbias.models.parakeet.decoder import ParakeetDecoder
 
-        return TransducerDecoder(
-            self.vocabulary(),
-            model.decoder,
-            model.joint,
-            input_size=model.config.frame_size,
-            initial_state=model.decoder.initial_state,
-            max_symbols=model.config.max_symbols_per_step,
-            durations=model.config.durations,
-            **{"frame_seconds": model.frame_seconds, **options},
-        )
+        return ParakeetDecoder(model, self.vocabulary(), **options)
 
 
 class ParakeetTDTArchitecture(ParakeetRNNTArchitecture):
