@@ -15,9 +15,9 @@ gc.set_threshold(200_000)
 # a group too.
 _GROUPS = {
     "exported_decoder": ["export/", "models/test_registry"],
+    "page": ["web/"],
     "pretrained_whisper": ["models/test_whisper", "models/test_runtimes"],
     "random_whisper": ["export/test_whisper", "export/test_batch_whisper"],
-    "page": ["web/"],
     # XLA compiles the default English decoder for each size of input and list, in each process.
     "english_decoder": [
         *["cli/", "recovery/test_recoverer", "serving/", "phones/", "release/test_stored"],

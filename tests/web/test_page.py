@@ -1,7 +1,6 @@
-"""The built page with a real model, in a subfolder of a plain file server.
+"""The built page with the real model, in a subfolder of a plain file server.
 
-TFBIAS_WEB_MODEL names another Whisper. With TFBIAS_SCREENSHOT=docs/web.png, the first test also
-writes the README's picture.
+With TFBIAS_SCREENSHOT=docs/web.png, the first test also writes the README's picture.
 """
 
 import base64
@@ -23,8 +22,6 @@ from benchmarks.web import QuietHandler, served, transcripts, wait_for_model
 from tests.web.building import CALL, NAMES, make
 from tfbias.audio.reading import read_audio
 
-# The export has the default's rooms and limits, and takes a third less time.
-MODEL = os.environ.get("TFBIAS_WEB_MODEL", "openai/whisper-tiny")
 SPEECH = read_audio(CALL)
 DESKTOP = {"width": 1100, "height": 740}
 # Notes the lists that the model is given, and what is played.
@@ -96,7 +93,7 @@ def model_held_back():
 @pytest.fixture(scope="module")
 def site(tmp_path_factory):
     folder = tmp_path_factory.mktemp("served") / "a folder"
-    make("site", f"OUT={folder}", f"MODEL={MODEL}")
+    make("site", f"OUT={folder}")
     return folder
 
 
@@ -109,7 +106,7 @@ def address(site):
 
 @pytest.fixture(scope="module")
 def in_python():
-    recognizer = tfbias.Recognizer.from_pretrained(MODEL)
+    recognizer = tfbias.Recognizer.from_pretrained("openai/whisper-base")
     return [recognizer.transcribe(CALL, names) for names in ([], tfbias.read_phrases(NAMES))]
 
 
