@@ -18,12 +18,13 @@ from tfbias.audio.reading import FRAME_SAMPLES
 _SMOOTHING = 5
 _REACH = 50  # of the loudest and quietest level before a frame
 _SYLLABLE = 7  # A shorter peak, once smoothed, is a click.
-_LEAD, _MARGIN = 50, 15  # that are kept before the sound, and after it
-_PAUSE = 26
+_LEAD, _MARGIN = 50, 12  # that are kept before the sound, at most, and after it
+_LEAST_LEAD = 15
+_PAUSE = 35
 # A breath or a single word is heard badly alone, so it waits longer for more.
 _LEAST_SOUND, _PAUSE_AFTER_LITTLE = 25, 50
 
-_ABOVE_QUIETEST_DB, _BELOW_LOUDEST_DB = 3.0, 28.0
+_ABOVE_QUIETEST_DB, _BELOW_LOUDEST_DB, _AUDIBLE_BELOW_LOUDEST_DB = 3.0, 28.0, 35.0
 # Noise that rises and falls is no sound while it stays in this lower part of the range.
 _SHARE_OF_NOISE = 0.2
 
@@ -47,14 +48,26 @@ class Endpointer:
         self._run = 0  # and how many of the last stand out.
         self._sound = 0  # The open utterance's frames of sound,
         self._sound_end = 0  # and where the last one ends.
+        self._kept_end = 0
+
+    @property
+    def is_in_pause(self) -> bool:
+        """Whether the open utterance has been passed on whole, unless more sound follows."""
+        return bool(self._sound) and self._known_end < self._now and not self._run
 
     def feed(self, samples: NDArray[np.float32]) -> list[Speech]:
         """Takes the next 16 kHz `[samples]`."""
         self._held, parts = np.concatenate([self._held, samples]), []
         for power in frame_powers(self._held[(self._now - self._first) * FRAME_SAMPLES :]).tolist():
             self._now += 1
-            self._run = self._run + 1 if self._stands_out(power) else 0
+            stands_out, is_audible = self._judge(power)
+            self._run = self._run + 1 if stands_out else 0
+            # Fainter sound does not put off a pause, but may be the end of a word.
+            if self._run >= _SYLLABLE or (is_audible and self._now <= self._kept_end):
+                self._kept_end = self._now - _SMOOTHING // 2 + _MARGIN
             if self._run >= _SYLLABLE:
+                if not self._sound:
+                    self._skip_fading()
                 self._sound += 1 if self._run > _SYLLABLE else _SYLLABLE
                 self._sound_end = self._now - _SMOOTHING // 2
             elif not self._sound:
@@ -73,13 +86,22 @@ class Endpointer:
         start = self._first * FRAME_SAMPLES
         return [Speech(start, self._held, True)] if self._sound or is_clip else []
 
-    def _stands_out(self, power: float) -> bool:
+    def _judge(self, power: float) -> tuple[bool, bool]:
+        """Whether the next frame stands out, and whether it is audible at least."""
         self._powers.append(power)
         level = 10 * math.log10(sum(self._powers) / len(self._powers) + LEAST_POWER)
         self._levels.append(level)
         quietest, loudest = min(self._levels), max(self._levels)
-        above = max(_ABOVE_QUIETEST_DB, _SHARE_OF_NOISE * (loudest - quietest))
-        return level > max(quietest + above, loudest - _BELOW_LOUDEST_DB)
+        is_audible = level > max(quietest + _ABOVE_QUIETEST_DB, loudest - _AUDIBLE_BELOW_LOUDEST_DB)
+        above_noise = quietest + _SHARE_OF_NOISE * (loudest - quietest)
+        return is_audible and level > max(above_noise, loudest - _BELOW_LOUDEST_DB), is_audible
+
+    def _skip_fading(self) -> None:
+        """What lies before the quiet of the lead is the end of an earlier sound."""
+        lead = list(self._levels)[self._first - self._now : -_SYLLABLE - _LEAST_LEAD]
+        quiet = min(lead, default=0) + _ABOVE_QUIETEST_DB
+        if fading := next((index for index, level in enumerate(lead) if level < quiet), 0):
+            self._take(self._now - _SYLLABLE - _LEAST_LEAD - len(lead) + fading)
 
     def _has_paused(self) -> bool:
         needed = _PAUSE if self._sound >= _LEAST_SOUND else _PAUSE_AFTER_LITTLE
@@ -88,7 +110,7 @@ class Endpointer:
     @property
     def _known_end(self) -> int:
         """What lies after this frame belongs to the utterance only if more sound follows."""
-        return min(self._now, self._sound_end + _MARGIN)
+        return min(self._now, self._kept_end)
 
     def _part(self, is_last: bool) -> Speech:
         return Speech(self._first * FRAME_SAMPLES, self._take(self._known_end), is_last)

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 _SHARE = 0.35  # of the audio's time, for the final results and the partial ones together
-_MOST_SAVED_SECONDS = 0.3
+_MOST_SAVED_SECONDS, _MOST_BORROWED_SECONDS = 0.3, 1.5
 _LEAST_NEW_SECONDS = 0.2
 _NOTICEABLE_SECONDS = 0.005
 
@@ -21,12 +21,12 @@ class Pace:
         self._credit = min(self._credit, _MOST_SAVED_SECONDS) + _SHARE * audio_seconds
         self._unguessed += audio_seconds
 
-    def allows_guess(self) -> bool:
-        """If it does, the caller is taken to make one."""
-        if self._credit < 0 or self._unguessed < _LEAST_NEW_SECONDS:
-            return False
-        self._unguessed = 0.0
-        return True
+    def allows_guess(self, is_in_pause: bool) -> bool:
+        """If so, the caller makes one. In a pause it is likely to be final, and may borrow time."""
+        is_due = self._credit >= 0 and self._unguessed >= _LEAST_NEW_SECONDS
+        if is_allowed := is_due or (is_in_pause and self._credit > -_MOST_BORROWED_SECONDS):
+            self._unguessed = 0.0
+        return is_allowed
 
     @contextlib.contextmanager
     def spending(self) -> Iterator[None]:

@@ -53,7 +53,8 @@ class AudioStream:
         with self._pace.spending():
             self._take_in(samples)
             self._read()
-            if partial and self._is_guess_old and self._pace.allows_guess():
+            is_wanted = partial and self._is_guess_old
+            if is_wanted and self._pace.allows_guess(self._endpointer.is_in_pause):
                 self._guess, self._is_guess_old = self._reader.guess(), False
         return self._result()
 
