@@ -3,9 +3,10 @@
 import argparse
 import itertools
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import psutil
@@ -14,12 +15,14 @@ import tfbias
 from benchmarks import common_voice
 from benchmarks.common_voice import Clip, names_missed, word_error_rate
 from benchmarks.tables import print_head, print_row
-from tfbias.audio.reading import SAMPLE_RATE, read_audio
+from tfbias.audio.band import frame_powers
+from tfbias.audio.reading import FRAME_SAMPLES, SAMPLE_RATE, read_audio
 
 SETS = ("en", "zh", "fr", "de", "ru", "ja", "en-hiss", "en-voices", "audiobooks")
 
 _CLIPS_A_RECORDING = 24
 _LISTED = 100
+_SPEECH_RANGE_DB = 25
 _HISS_SNR_DB, _VOICES_SNR_DB, _VOICES = 10, 15, 6
 
 
@@ -27,16 +30,16 @@ _HISS_SNR_DB, _VOICES_SNR_DB, _VOICES = 10, 15, 6
 class Run:
     """Recordings on a clock of their own: a chunk waits for its last sample and for the one before.
 
-    Each delay is in seconds after the end of a word, as the model timed it.
+    Delays are in seconds. Those of a word count from its end, as the model timed it.
     """
 
     texts: list[str] = field(default_factory=list)
     work: float = 0.0
-    final: list[float] = field(default_factory=list)  # for the last word of each settled piece
+    final: list[float] = field(default_factory=list)  # from the end of each piece's speech
     settled: list[float] = field(default_factory=list)  # for each word
     shown: list[float] = field(default_factory=list)  # until a result first reaches its middle
 
-    def feed(self, stream, waveform: np.ndarray, chunk_seconds: float) -> None:
+    def feed(self, stream, waveform: np.ndarray, clean: np.ndarray, chunk_seconds: float) -> None:
         size, now, words, reach = round(chunk_seconds * SAMPLE_RATE), 0.0, [], []
         pieces = []
         for first in range(0, len(waveform), size):
@@ -47,7 +50,7 @@ class Run:
             self.work += (cost := time.perf_counter() - start)
             now = max(now, arrival) + cost
             reach += [(now, word.end) for word in result.words[-1:]]
-            self.final += [now - word.end for word in pieces[-1].words[-1:]]
+            self.final += [now - _speech_end(clean, pieces[-1])] if pieces[-1].words else []
             self.settled += [now - word.end for word in pieces[-1].words]
             words += pieces[-1].words
         start = time.perf_counter()
@@ -59,8 +62,23 @@ class Run:
             self.shown.append(next(at for at, end in reach if end >= middle) - word.end)
 
 
-def recordings(args: argparse.Namespace, name: str) -> Iterator[tuple[Clip, np.ndarray, list[str]]]:
-    """Clips end to end, with what was said and a list of its names and others."""
+def _speech_end(clean: np.ndarray, piece) -> float:
+    """By level, since Whisper lets a last word run on into the pause."""
+    first, end = (round(at * SAMPLE_RATE) for at in (piece.words[0].start, piece.words[-1].end))
+    powers = frame_powers(clean[first : end + FRAME_SAMPLES])
+    last = np.flatnonzero(powers >= powers.max() * 10 ** (-_SPEECH_RANGE_DB / 10))[-1]
+    return (first + (last + 1) * FRAME_SAMPLES) / SAMPLE_RATE
+
+
+class Recording(NamedTuple):
+    clip: Clip  # What was said.
+    waveform: np.ndarray
+    names: list[str]
+    clean: np.ndarray  # without the noise
+
+
+def recordings(args: argparse.Namespace, name: str) -> Iterator[Recording]:
+    """Clips end to end, with a list of their names and others."""
     if name == "audiobooks":
         clips, size, pool = _audiobooks(args), _CLIPS_A_RECORDING, []
     else:
@@ -73,8 +91,10 @@ def recordings(args: argparse.Namespace, name: str) -> Iterator[tuple[Clip, np.n
         names = tuple(name for clip in group for name in clip.names)
         whole = Clip(group[0].audio, " ".join(clip.text for clip in group), names)
         parts = [read_audio(clip.audio) for clip in group]
-        waveform = _in_noise(parts, name[3:]) if "-" in name else np.concatenate(parts)
-        yield whole, waveform, common_voice.list_for(whole, [pool], _LISTED)
+        noise = name.partition("-")[2]
+        clean = np.concatenate([0.05 * part / part.std() if noise else part for part in parts])
+        names = common_voice.list_for(whole, [pool], _LISTED)
+        yield Recording(whole, _in_noise(clean, noise) if noise else clean, names, clean)
 
 
 def _audiobooks(args: argparse.Namespace) -> list[Clip]:
@@ -85,9 +105,8 @@ def _audiobooks(args: argparse.Namespace) -> list[Clip]:
     return clips[args.split == "test" :: 2]
 
 
-def _in_noise(parts: Sequence[np.ndarray], kind: str) -> np.ndarray:
-    """Every clip at one level, under white noise or under other speech played backwards."""
-    speech = np.concatenate([0.05 * part / part.std() for part in parts])
+def _in_noise(speech: np.ndarray, kind: str) -> np.ndarray:
+    """Under white noise, or under other speech that is played backwards."""
     random = np.random.default_rng(0)
     if kind == "hiss":
         noise, snr = random.normal(size=len(speech)), _HISS_SNR_DB
@@ -104,11 +123,11 @@ def compare(args: argparse.Namespace) -> None:
         language = None if name == "audiobooks" or args.detect else name[:2]
         recognizer = tfbias.Recognizer.from_pretrained(args.model, language=language)
         run, clips, whole, seconds = Run(), [], [], 0.0
-        for clip, waveform, names in recordings(args, name):
+        for clip, waveform, names, clean in recordings(args, name):
             clips.append(clip)
             seconds += len(waveform) / SAMPLE_RATE
             whole.append(recognizer.transcribe(waveform, names).text)
-            run.feed(recognizer.stream(names), waveform, args.chunk)
+            run.feed(recognizer.stream(names), waveform, clean, args.chunk)
         rates = word_error_rate, *[names_missed] * any(clip.names for clip in clips)
         pairs = [f"{rate(clips, whole):.1f} → {rate(clips, run.texts):.1f}" for rate in rates]
         delays = (np.percentile(each, [50, 90]) for each in (run.final, run.shown, run.settled))
@@ -120,8 +139,11 @@ def compare(args: argparse.Namespace) -> None:
 def soak(args: argparse.Namespace) -> None:
     """The process's memory every ten minutes of one stream."""
     sources = list(recordings(args, args.sets[0]))
-    stream = tfbias.Recognizer.from_pretrained(args.model).stream(sources[0][2])
-    waveform, size = np.concatenate([each[1] for each in sources]), round(args.chunk * SAMPLE_RATE)
+    stream = tfbias.Recognizer.from_pretrained(args.model).stream(sources[0].names)
+    waveform, size = (
+        np.concatenate([each.waveform for each in sources]),
+        round(args.chunk * SAMPLE_RATE),
+    )
     starts = itertools.cycle(range(0, len(waveform) - size, size))
     print_head("Minutes", "Memory, MB")
     for minutes in range(10, args.soak + 1, 10):

@@ -63,7 +63,7 @@ def test_any_chunking_gives_the_words_and_times_of_the_whole(parts, sizes, parti
 @pytest.mark.parametrize("gain", [0.9, 0.001])
 @pytest.mark.parametrize("snr", [100, 15])
 def test_a_pause_ends_an_utterance_and_a_breath_does_not(gain, snr):
-    audio = say(2, "call anna", 0.3, "lee", 0.7, "and bo now", 0.7, gain=gain)
+    audio = say(2, "call anna", 0.4, "lee", 0.8, "and bo now", 0.8, gain=gain)
     audio += np.random.default_rng(0).normal(0, 0.7 * gain * 10 ** (-snr / 20), len(audio))
     stream = Model().stream(["anna lee"])
     assert [piece.text for piece in fed(stream, audio)] == ["call ANNA LEE", " and bo now"]
@@ -76,6 +76,15 @@ def test_partial_text_grows_and_the_pause_costs_no_second_reading():
     texts = [stream.feed(chunk).text for chunk in chunks(say(SENTENCE, 1), [4000] * 99)]
     assert len(set(texts)) > 5 and texts[-1] == SENTENCE
     assert len(set(model.calls)) == len(model.calls)
+
+
+def test_the_faint_end_of_an_utterance_is_kept():
+    heard, loud, faint = [], say("call anna", gain=0.9), say("lee bo", gain=0.03, gap=0)
+    stream = Model(heard.append).stream()
+    stream.feed(np.concatenate([say(1), loud, faint, say(1)]), partial=False)
+    assert len(heard) == 1 and np.square(heard[0]).sum() == pytest.approx(
+        np.square(loud).sum() + np.square(faint).sum(), abs=0.1
+    )
 
 
 def test_silence_hum_and_clicks_never_reach_the_model():

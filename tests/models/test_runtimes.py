@@ -70,6 +70,13 @@ def test_both_runtimes_give_the_same_words_and_times(lite, floats, phrases, show
     assert times(result) == pytest.approx(times(expected), abs=0.11)
 
 
+def test_both_runtimes_give_the_same_live_text(lite, floats):
+    for recognizer in (lite, floats):
+        stream = recognizer.stream(NAMES)
+        stream.feed(np.pad(CALL, SAMPLE_RATE), partial=False)
+        assert stream.take_settled().text == SAID
+
+
 @pytest.mark.parametrize("cores", [1, 3])
 def test_a_long_recording_keeps_its_order_and_times_on_any_cores(lite, monkeypatch, capsys, cores):
     monkeypatch.setattr(litert, "core_count", lambda: cores)

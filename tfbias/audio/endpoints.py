@@ -18,9 +18,9 @@ from tfbias.audio.reading import FRAME_SAMPLES
 _SMOOTHING = 5
 _REACH = 50  # of the loudest and quietest level before a frame
 _SYLLABLE = 7  # A shorter peak, once smoothed, is a click.
-_LEAD, _MARGIN = 50, 12  # that are kept before the sound, at most, and after it
+_LEAD, _MARGIN = 50, 10  # that are kept before the sound, at most, and after it
 _LEAST_LEAD = 15
-_PAUSE = 35
+_PAUSE = 30
 # A breath or a single word is heard badly alone, so it waits longer for more.
 _LEAST_SOUND, _PAUSE_AFTER_LITTLE = 25, 50
 

@@ -34,7 +34,7 @@ class ChunkReader:
             if len(frames):
                 self._stream.feed(frames)
                 self._taken = joined(self._taken, self._stream.take_settled())
-                self._rest = self._stream._result()
+                self._rest = self._stream.feed(frames[:0])
         if is_last:
             self._stream.feed(self._encoder.finish())
             settle(self._in_time(joined(self._taken, self._stream.finish())))
