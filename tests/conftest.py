@@ -16,13 +16,13 @@ gc.set_threshold(200_000)
 _GROUPS = {
     "exported_decoder": ["export/", "models/test_registry"],
     "page": ["web/"],
-    "pretrained_whisper": ["models/test_whisper", "models/test_runtimes"],
+    "pretrained_whisper": ["models/test_whisper", "models/test_runtimes", "models/test_live"],
     "random_whisper": ["export/test_whisper", "export/test_batch_whisper"],
     # XLA compiles the default English decoder for each size of input and list, in each process.
     "english_decoder": [
         *["cli/", "recovery/test_recoverer", "serving/", "phones/", "release/test_stored"],
         *["decoders/test_ctc", "decoders/test_default_rules", "decoders/test_confidence"],
-        *["matching/test_known_words", "matching/test_ordinary_words"],
+        *["matching/test_known_words", "matching/test_ordinary_words", "live/test_own_model"],
     ],
 }
 # The long groups start first, so that the short ones let both workers end together.

@@ -70,6 +70,19 @@ def test_a_pause_ends_an_utterance_and_a_breath_does_not(gain, snr):
     assert stream.finish().text == ""
 
 
+def test_a_sentence_that_is_not_complete_waits_a_little_longer():
+    stream = Model().stream(["anna lee"])
+    audio = say("now stop.", 0.8, "call anna", 0.8, "lee stop.", 0.8, "call bo", 1.1, "and bo", 0.8)
+    pieces = fed(stream, audio, [1600] * 99)
+    assert [piece.text for piece in pieces] == [
+        "now stop.",
+        " call ANNA LEE stop.",
+        " call bo",
+        " and bo",
+    ]
+    assert described(pieces)[1] == described([read(audio, ["anna lee"])])[1]
+
+
 def test_partial_text_grows_and_the_pause_costs_no_second_reading():
     model = Model()
     stream = model.stream()

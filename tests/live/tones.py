@@ -8,7 +8,7 @@ from tfbias.live.stream import AudioStream
 from tfbias.results import Match, Result, Word
 
 RATE, FRAME = 16000, 320
-WORDS = ["call", "anna", "lee", "and", "bo", "now", "中", "文"]
+WORDS = ["call", "anna", "lee", "and", "bo", "now", "中", "文", "stop."]
 WORD_SECONDS = 0.3
 _TIME = np.arange(round(WORD_SECONDS * RATE)) / RATE
 

@@ -71,7 +71,7 @@ def test_nemotron_reads_each_utterance_once_and_as_a_whole(tmp_path, monkeypatch
     recognizer = tfbias.Recognizer.from_pretrained(
         write_checkpoint(tmp_path, "nemotron"), runtime="tensorflow"
     )
-    stream, (utterance, _) = recognizer.stream(["Robin"]), Endpointer().feed(TWICE)
+    stream, utterance = recognizer.stream(["Robin"]), Endpointer().feed(TWICE)[0]
     # Its weights are random, so the right text is that of its own frames in one piece.
     encoder, whole = recognizer.model.chunk_encoder(), recognizer.decoder.stream(["Robin"])
     whole.feed(np.concatenate([encoder.feed(utterance.samples), encoder.finish()]))

@@ -4,6 +4,7 @@
 only differences of level do, so quiet speech is found like loud speech.
 """
 
+import enum
 import math
 from collections import deque
 from typing import NamedTuple
@@ -20,21 +21,27 @@ _REACH = 50  # of the loudest and quietest level before a frame
 _SYLLABLE = 7  # A shorter peak, once smoothed, is a click.
 _LEAD, _MARGIN = 50, 10  # that are kept before the sound, at most, and after it
 _LEAST_LEAD = 15
-_PAUSE = 30
-# A breath or a single word is heard badly alone, so it waits longer for more.
-_LEAST_SOUND, _PAUSE_AFTER_LITTLE = 25, 50
+_PAUSE, _LONG_PAUSE = 30, 50
+# A breath or a single word is heard badly alone, so only a long pause ends it.
+_LEAST_SOUND = 25
 
 _ABOVE_QUIETEST_DB, _BELOW_LOUDEST_DB, _AUDIBLE_BELOW_LOUDEST_DB = 3.0, 28.0, 35.0
 # Noise that rises and falls is no sound while it stays in this lower part of the range.
 _SHARE_OF_NOISE = 0.2
 
 
+class Pause(enum.Enum):
+    NONE = enum.auto()
+    SHORT = enum.auto()  # It may be one inside a sentence.
+    LONG = enum.auto()  # It has gone on, or the stream has ended.
+
+
 class Speech(NamedTuple):
-    """The next part of an utterance."""
+    """The next part of an utterance, perhaps of no samples, and what follows it."""
 
     start: int  # The index of its first sample in the stream.
     samples: NDArray[np.float32]
-    is_last: bool
+    pause: Pause
 
 
 class Endpointer:
@@ -48,7 +55,7 @@ class Endpointer:
         self._run = 0  # and how many of the last stand out.
         self._sound = 0  # The open utterance's frames of sound,
         self._sound_end = 0  # and where the last one ends.
-        self._kept_end = 0
+        self._kept_end, self._is_pause_short = 0, False
 
     @property
     def is_in_pause(self) -> bool:
@@ -73,18 +80,22 @@ class Endpointer:
             elif not self._sound:
                 self._take(self._now - _LEAD - _SYLLABLE)
             elif not self._run and self._has_paused():
-                parts.append(self._part(is_last=True))
-                self._sound = 0
+                parts.append(self._part(Pause.SHORT))
+                self._sound, self._is_pause_short = 0, True
+            is_long = not self._run and self._now - self._sound_end >= _LONG_PAUSE
+            if self._is_pause_short and is_long and not self._sound:
+                parts.append(Speech(self._first * FRAME_SAMPLES, self._held[:0], Pause.LONG))
+                self._is_pause_short = False
         if self._sound and self._first < self._known_end:
-            parts.append(self._part(is_last=False))
+            parts.append(self._part(Pause.NONE))
         return parts
 
-    def finish(self) -> list[Speech]:
+    def finish(self) -> Speech:
         """The end of an utterance that is still open."""
         # A word that was cut out has no surroundings to stand out from.
         is_clip = not self._sound_end and self._now <= _REACH and self._held.any()
-        start = self._first * FRAME_SAMPLES
-        return [Speech(start, self._held, True)] if self._sound or is_clip else []
+        rest = self._held if self._sound or is_clip else self._held[:0]
+        return Speech(self._first * FRAME_SAMPLES, rest, Pause.LONG)
 
     def _judge(self, power: float) -> tuple[bool, bool]:
         """Whether the next frame stands out, and whether it is audible at least."""
@@ -104,7 +115,7 @@ class Endpointer:
             self._take(self._now - _SYLLABLE - _LEAST_LEAD - len(lead) + fading)
 
     def _has_paused(self) -> bool:
-        needed = _PAUSE if self._sound >= _LEAST_SOUND else _PAUSE_AFTER_LITTLE
+        needed = _PAUSE if self._sound >= _LEAST_SOUND else _LONG_PAUSE
         return self._now - self._sound_end >= needed
 
     @property
@@ -112,8 +123,8 @@ class Endpointer:
         """What lies after this frame belongs to the utterance only if more sound follows."""
         return min(self._now, self._kept_end)
 
-    def _part(self, is_last: bool) -> Speech:
-        return Speech(self._first * FRAME_SAMPLES, self._take(self._known_end), is_last)
+    def _part(self, pause: Pause) -> Speech:
+        return Speech(self._first * FRAME_SAMPLES, self._take(self._known_end), pause)
 
     def _take(self, end: int) -> NDArray[np.float32]:
         """Lets go of the samples before a frame."""

@@ -4,6 +4,7 @@ import difflib
 import math
 
 import numpy as np
+import regex
 from numpy.typing import NDArray
 
 from tfbias.audio.band import LEAST_POWER, frame_powers
@@ -17,10 +18,20 @@ _FRAME_SECONDS = FRAME_SAMPLES / SAMPLE_RATE
 _SHORTEST_PART, _LOOKAHEAD = 250, 100
 _GAP = 8  # A shorter dip may be the closure of a consonant.
 _SLACK = 4  # A word's time may be off by so much.
-_ENDS_A_SENTENCE, _SENTENCE_DB = tuple(".!?。！？؟।"), 6.0
+_SENTENCE_DB = 6.0  # by which the end of a sentence counts as quieter
+_SENTENCE_END = regex.compile(r"(?<!\.)\p{Sentence_Terminal}[\p{Pe}\p{Quotation_Mark}]*$")
 
 _FINISHED_SECONDS = 0.2
 _MOST_DISAGREEMENT_SECONDS = 0.6
+
+
+def ends_sentence(text: str) -> bool:
+    """An ellipsis does not.
+
+    >>> [ends_sentence(text) for text in ("Go.", 'He said "go!"', "走。", "Go...", "Go,")]
+    [True, True, True, False, False]
+    """
+    return bool(_SENTENCE_END.search(text))
 
 
 def best_cut(text: Hypothesis, samples: NDArray[np.float32], start: int) -> tuple[int, int]:
@@ -38,8 +49,8 @@ def best_cut(text: Hypothesis, samples: NDArray[np.float32], start: int) -> tupl
         low = max(before[0].end - slack, _middle(text, count - 1)) if before else -math.inf
         high = min(after[0].start + slack, _middle(text, count)) if after else math.inf
         is_between = (times >= low) & (times <= high)
-        ends_sentence = bool(before) and before[0].text.endswith(_ENDS_A_SENTENCE)
-        costs[is_between] = levels[is_between] - _SENTENCE_DB * ends_sentence
+        is_complete = bool(before) and ends_sentence(before[0].text)
+        costs[is_between] = levels[is_between] - _SENTENCE_DB * is_complete
         counts[is_between] = count
     allowed = slice(_SHORTEST_PART, len(levels) - _LOOKAHEAD)
     if np.isfinite(costs[allowed]).any():

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import replace
 from typing import Any
 
-from tfbias.audio.endpoints import Speech
+from tfbias.audio.endpoints import Pause, Speech
 from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.decoders.compiled_phrases import CompiledPhrases
 from tfbias.decoders.pieces import delayed, joined, nothing, words_of
@@ -28,14 +28,14 @@ class ChunkReader:
         if self._start is None:
             self._start = speech.start / SAMPLE_RATE
 
-    def read(self, settle: Settle, is_last: bool) -> None:
+    def read(self, settle: Settle, pause: Pause) -> None:
         while self._unread:
             frames = self._encoder.feed(self._unread.popleft().samples)
             if len(frames):
                 self._stream.feed(frames)
                 self._taken = joined(self._taken, self._stream.take_settled())
                 self._rest = self._stream.feed(frames[:0])
-        if is_last:
+        if pause is not Pause.NONE and self._start is not None:
             self._stream.feed(self._encoder.finish())
             settle(self._in_time(joined(self._taken, self._stream.finish())))
             self._start, self._taken, self._rest = None, nothing(), nothing()

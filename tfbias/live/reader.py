@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Protocol
 
-from tfbias.audio.endpoints import Speech
+from tfbias.audio.endpoints import Pause, Speech
 from tfbias.decoders.compiled_phrases import CompiledPhrases
 from tfbias.results import Hypothesis
 
@@ -19,7 +19,7 @@ class Reader(Protocol):
     def add(self, speech: Speech) -> None:
         """Takes the next samples of the open utterance, or opens one. It runs no model."""
 
-    def read(self, settle: Settle, is_last: bool) -> None:
+    def read(self, settle: Settle, pause: Pause) -> None:
         """Does the work that cannot be left out, and hands over the text that this makes final."""
 
     def guess(self) -> Hypothesis:

@@ -4,11 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tfbias.audio.endpoints import Speech
+from tfbias.audio.endpoints import Pause, Speech
 from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.decoders.compiled_phrases import CompiledPhrases
 from tfbias.decoders.pieces import delayed, nothing, words_of
-from tfbias.live.borders import best_cut, finished_words, spliced
+from tfbias.live.borders import best_cut, ends_sentence, finished_words, spliced
 from tfbias.live.reader import LONGEST_SECONDS, Settle
 from tfbias.models.listener import Listener
 from tfbias.results import Hypothesis
@@ -30,20 +30,28 @@ class Rereader:
         self._start, self._samples = 0, np.zeros(0, np.float32)
         self._earlier = nothing()  # The utterance's words that earlier lists read.
         self._last: _Heard | None = None
+        self._was_complete = False
 
     def add(self, speech: Speech) -> None:
-        self._start = speech.start - len(self._samples)
-        self._samples = np.concatenate([self._samples, speech.samples])
+        if not len(self._samples):
+            self._start = speech.start
+        skipped = np.zeros(speech.start - self._start - len(self._samples), np.float32)
+        self._samples = np.concatenate([self._samples, skipped, speech.samples])
 
-    def read(self, settle: Settle, is_last: bool) -> None:
+    def read(self, settle: Settle, pause: Pause) -> None:
         while len(self._samples) > _LONGEST:
             heard = self._hear(_LONGEST)
             words, cut = best_cut(heard.text, self._samples[:_LONGEST], self._start)
             settle(words_of(heard.text, 0, words))
             self._move_on(heard, cut, words)
-        if is_last:
-            heard = self._hear(len(self._samples))
+        if pause is Pause.NONE or not len(self._samples):
+            return
+        heard = self._hear(len(self._samples))
+        is_complete = ends_sentence(heard.text.text)
+        # Where the model marks the ends of sentences, a text without one is likely to go on.
+        if pause is Pause.LONG or is_complete or not self._was_complete:
             settle(heard.text)
+            self._was_complete = is_complete
             self._move_on(heard, len(self._samples), len(heard.text.words))
 
     def guess(self) -> Hypothesis:

@@ -79,7 +79,7 @@ class AudioStream:
         """Ends the open utterance, returns the text that was not taken, and resets the stream."""
         if not self._has_ended:
             self._take_in(self._incoming.finish())
-            self._unread.extend(self._endpointer.finish())
+            self._unread.append(self._endpointer.finish())
             self._has_ended = True
         self._read()
         result = self._result()
@@ -106,7 +106,7 @@ class AudioStream:
                 self._unread[0] = speech._replace(samples=speech.samples[:0])
                 self._reader.add(speech)
                 self._is_guess_old = True
-            self._reader.read(self._settle, speech.is_last)
+            self._reader.read(self._settle, speech.pause)
             self._unread.popleft()
 
     def _settle(self, text: Hypothesis) -> None:
