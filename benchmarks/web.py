@@ -50,8 +50,14 @@ _WATCH = """() => {
   const { postMessage } = Worker.prototype;
   Worker.prototype.postMessage = function (request) {
     const started = now();
-    const note = () => calls.push([request.audio.length / 16000, now() - started]);
-    this.addEventListener("message", note, { once: true });
+    window.isBusy = true;
+    const note = () => {
+      calls.push([request.audio.length / 16000, now() - started]);
+      window.isBusy = false;
+    };
+    // The page's own handler may start the next call, so this one has to come first.
+    const { onmessage } = this;
+    this.onmessage = (reply) => (note(), onmessage(reply));
     postMessage.call(this, request);
   };
   for (const id of ["settled", "partial"]) {
@@ -184,7 +190,7 @@ def dictation(clips: Sequence[Clip], path: Path) -> list[tuple[float, float]]:
             loud = np.flatnonzero(power > power.max() * 10 ** (-_SPEECH_BELOW_PEAK_DB / 10))
             spans.append(tuple((file.frames + loud[[0, -1]] * frame) / SAMPLE_RATE))
             file.write(np.pad(np.clip(samples, -1, 1), (0, int(_GAP_SECONDS * SAMPLE_RATE))))
-        file.write(np.zeros(10 * SAMPLE_RATE))  # Before the microphone starts it again
+        file.write(np.zeros(120 * SAMPLE_RATE))  # Before the microphone starts it again
     return spans
 
 
@@ -199,7 +205,8 @@ def run_live(site: Path, clips: Sequence[Clip], names: list[str], folder: Path) 
         page.fill("#list", "\n".join(names))
         page.evaluate(_WATCH)
         page.click("#record")
-        page.wait_for_timeout(1000 * (spans[-1][1] + 8))
+        page.wait_for_timeout(1000 * (spans[-1][1] + 3))
+        page.wait_for_function("() => !window.isBusy", polling=200, timeout=_PATIENCE_MS)
         shown, calls = page.evaluate("[shown, calls]")
         if page.text_content("#record-label") == "Record":
             sys.exit("the recording outgrew the model's limit; give a smaller --live-count")
@@ -218,7 +225,7 @@ def run_live(site: Path, clips: Sequence[Clip], names: list[str], folder: Path) 
     lengths, costs = np.transpose(calls)
     print(f"\nLive: {len(clips)} clips in {ends[-1]:.0f} s, with {len(names)} phrases")
     print(f"From the first sound to partial text: {delays(starts, times('partial'))}")
-    print(f"Between partial texts: median {np.median(np.diff(times('partial'))):.1f} s")
+    print(f"Partial texts: {len(times('partial'))}, settled ones: {len(times('settled'))}")
     print(f"From the last sound to settled text: {delays(ends, times('settled'))}")
     halves = " and ".join(f"{np.median(half):.2f} s" for half in np.array_split(costs, 2))
     print(f"A call: median {halves} in the two halves, on at most {max(lengths):.1f} s of audio")

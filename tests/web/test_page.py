@@ -168,6 +168,9 @@ def test_one_click_gives_pythons_text_with_its_matches(visit, in_python):
     assert finished(page) == [plain.text, biased.text] and plain.text != biased.text
     marked = page.locator(".transcript mark").all_text_contents()
     assert marked == [match.text for match in biased.matches] == ["Anika Petrakis", "Marisol"]
+    for mark, match in zip(page.locator("#biased mark").all(), biased.matches, strict=True):
+        percent = re.match(r"Confidence (\d+)%", mark.get_attribute("title"))[1]
+        assert int(percent) / 100 == pytest.approx(match.confidence, abs=0.15)
     changed = page.locator("#plain .is-changed").all_text_contents()
     assert changed and set(changed) == set(plain.text.split()) - set(biased.text.split())
     if path := os.environ.get("TFBIAS_SCREENSHOT"):
