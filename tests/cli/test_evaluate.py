@@ -57,14 +57,14 @@ def test_the_figures_with_and_without_the_list(run, lines, tmp_path):
 def test_the_report_moves_the_threshold_and_the_table_obeys_it(run, lines, tmp_path):
     # The model is all but sure of "an", so only a strong boost writes "Ann" there.
     np.save(tmp_path / "set/1.npy", say("an_ apple", "ann apple", doubt=3e-4))
-    flags = "--boost=4", "--min-confidence=0.55", "--report=r.html", "--format=json"
+    flags = "--boost=4", "--min-confidence=0.97", "--report=r.html", "--format=json"
     trial = json.loads(run("evaluate", lines, *LIST, *flags)[1])["trials"][1]
     assert (trial["errors"], trial["false_names"]) == (0, 0)
     page = ElementTree.parse(tmp_path / "r.html")
     assert page.find(".//svg").get("aria-label") == "Names found against False names"
-    assert page.find(".//circle[@class='marked']/title").text == "0.55"
+    assert page.find(".//circle[@class='marked']/title").text == "0.97"
     rows = {row[0].text: [row[1].text, row[2].text] for row in page.findall(".//table")[1]}
-    assert (rows["0"], rows["0.55"]) == (["2", "1"], ["2", "0"])
+    assert (rows["0"], rows["0.97"]) == (["2", "1"], ["2", "0"])
 
 
 def test_tuning_finds_the_boost_that_mends_and_does_not_break(run, lines):

@@ -13,7 +13,7 @@ from tfbias.text.folding import WORD
 _Text = TypeVar("_Text", bound=Hypothesis)
 _POSSESSIVE = re.compile("('[sS])?")
 # Where a match is wrong, the model's own words are right about so often.
-_OWN_SHARE = 0.5
+_OWN_SHARE = 0.65
 
 
 def without_doubtful(
