@@ -85,7 +85,7 @@ class DurationSearch(TransducerSearch):
         # for both, with its own times and bonus.
         is_parent = alive[:, None] & alive & tf.equal(beam.prefix[:, None], beam.parent)
         arrives = is_parent[:, :, None] & tf.equal(beam.last[:, None], tokens[:, None])
-        arrivals = tf.reduce_max(tf.where(arrives, extended[:, None], ops.IMPOSSIBLE), 2)
+        arrivals = ops.most(tf.where(arrives, extended[:, None], ops.IMPOSSIBLE), 2)
         arriving = tf.reduce_max(arrivals, 0)
         parent_slot = tf.reduce_max(tf.where(is_parent, slots[:, None], 0), 0)
         merged, is_replaced = ops.log_add(stays, arriving), arriving > stays

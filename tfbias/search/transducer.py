@@ -277,7 +277,7 @@ class TransducerSearch(BeamSearch):
         yields = (twin > stays) | (tf.equal(twin, stays) & alive & ~within.has_left)
         is_parent = both & is_last & tf.equal(beam.prefix[:, None], beam.parent)
         arrives = is_parent[:, :, None] & tf.equal(beam.last[:, None], tokens[:, None])
-        arrivals = tf.reduce_max(tf.where(arrives, extended[:, None], ops.IMPOSSIBLE), 2)
+        arrivals = ops.most(tf.where(arrives, extended[:, None], ops.IMPOSSIBLE), 2)
         arriving = tf.reduce_max(arrivals, 0)
         merged = tf.where(yields, ops.IMPOSSIBLE, ops.log_add(ops.log_add(stays, twin), arriving))
         extended = tf.where(tf.reduce_any(arrives, 1), ops.IMPOSSIBLE, extended)
