@@ -210,3 +210,21 @@ def test_a_model_that_does_not_fit_is_named(change, message):
 def test_bad_frames_are_named(frames, message):
     with pytest.raises(InputError, match=message):
         scripted().decode(frames)
+
+
+@pytest.mark.parametrize("durations", [{}, {"durations": (0, 1)}], ids=["RNN-T", "TDT"])
+def test_a_step_of_the_default_size_for_word_pieces_compiles(durations):
+    """Its tensors are past the size at which XLA takes other routines."""
+    vocabulary = Vocabulary([*TOKENS, *(f"▁w{index}" for index in range(120))])
+    size = len(vocabulary) + 2 * bool(durations)
+    # Each frame has the logits for before and after the first token. A duration of 1 comes last.
+    frames = np.full((1, 2, size), -9.0)
+    frames[0, 0, TOKENS.index("▁bob")] = frames[0, 1, 0] = 9
+    frames[0, :, len(vocabulary) + 1 :] = 9
+
+    def join(frames, count):
+        return tf.gather(tf.reshape(frames, [-1, 2, size]), tf.minimum(count, 1), batch_dims=1)
+
+    shape = {"input_size": 2 * size, "initial_state": none_yet, **durations}
+    decoder = TransducerDecoder(vocabulary, count_tokens, join, **shape)
+    assert decoder.decode(frames.reshape(1, -1), ["Bob"]).text == "Bob"
