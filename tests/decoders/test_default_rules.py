@@ -38,6 +38,12 @@ def test_a_name_is_shown_as_typed_before_a_possessive(decoder):
     assert (result.text, matched(result)) == ("Zoë's cat and zoe'll go", ["Zoë"])
 
 
+@pytest.mark.parametrize(("said", "or_else"), [("zoe's", "zoe s"), ("zoe_s", "zoe s")])
+def test_it_does_not_pay_to_cut_an_ending_off(decoder, said, or_else):
+    result = decoder.decode(say(f"the {said} go", or_else=f"the {or_else} go", doubt=0.3), ["Zoe"])
+    assert result.text.lower() == f"the {said.replace('_', '')} go"
+
+
 @pytest.mark.parametrize(
     ("said", "listed", "shown"),
     [

@@ -22,7 +22,7 @@ _NEXT_STAGE = {
     _AFTER_S: {"'": _AFTER_APOSTROPHE},
 }
 # An ending costs this share of the bonus, up to so many nats: in doubt, the listed form wins.
-_COST_SHARE, _MOST_COST = 0.25, 3.0
+_COST_SHARE, MOST_ENDING_COST = 0.25, 3.0
 
 
 def advance_with_endings(
@@ -76,7 +76,7 @@ def _follow_with_endings(
     reached, gain = automaton.follow(node, read)
     reached = tf.where(ends_word, ROOT, reached)
     gain += tf.gather(automaton.potential, reached) - tf.gather(automaton.potential, node)
-    reward -= tf.minimum(_COST_SHARE * reward, _MOST_COST)
+    reward -= tf.minimum(_COST_SHARE * reward, MOST_ENDING_COST)
     return gain + tf.where(is_complete, reward, 0.0), reached + following * _STAGE
 
 

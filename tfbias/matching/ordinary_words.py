@@ -8,6 +8,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.errors import InputError
+from tfbias.matching.endings import MOST_ENDING_COST
 from tfbias.matching.hash_table import LARGEST_VALUE, HashTable
 from tfbias.runtime import ops
 from tfbias.text.alphabet import BOUNDARY, FOREIGN, NOTHING, Alphabet, alphabet_of
@@ -33,7 +34,8 @@ class OrdinaryWords:
     """Pays for each word as it ends.
 
     With `has_clitics`, an apostrophe belongs to the word before it, as in English. One that opens a
-    word then costs the most that a word earns, so that cutting "they's" in two never pays.
+    word then costs the most that a word earns, so that cutting "they's" in two never pays. An s by
+    itself costs the most that an ending does, so that "Ann s" never beats "Ann's".
     """
 
     def __init__(
@@ -55,6 +57,8 @@ class OrdinaryWords:
         self._head_cost, self._tail_cost = (
             cost * (s == apostrophe) for s in (head[:, 0], first_of_tail)
         )
+        s = alphabet.symbol_of_byte[ord("s")]
+        self._lone_s = _hashes(np.array([[s]]))[0] if has_clitics and s > FOREIGN else None
 
     def start(self, shape: Any) -> OpenWord:
         return OpenWord(tf.zeros(shape, tf.int32), tf.zeros(shape, tf.int32))
@@ -82,7 +86,10 @@ class OrdinaryWords:
 
     def finalize(self, word: OpenWord) -> tf.Tensor:
         """The bonus `[...]` of open words that end here."""
-        return _NATS_A_LEVEL * ops.as_float(word.heard * self._table.lookup(word.digest))
+        bonus = _NATS_A_LEVEL * ops.as_float(word.heard * self._table.lookup(word.digest))
+        if self._lone_s is None:
+            return bonus
+        return tf.where(tf.equal(word.digest, self._lone_s), -MOST_ENDING_COST, bonus)
 
 
 def word_bonus(letters: Any, frequency: Any) -> Any:
