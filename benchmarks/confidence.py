@@ -44,7 +44,7 @@ class Decoded(NamedTuple):
 
 
 class Study:
-    """A set is "librispeech", which has wav2vec2's saved scores, or a model and a language."""
+    """A set is "librispeech", which has wav2vec2's saved scores, or a model and what it hears."""
 
     def __init__(self, args: argparse.Namespace, name: str) -> None:
         self.args, self.name = args, name
@@ -56,7 +56,8 @@ class Study:
         folder = self.args.work / self.name.replace(":", "-")
         folder.mkdir(parents=True, exist_ok=True)
         found = []
-        cases = self._clips(is_held_out) if self.code else self._utterances(is_held_out)
+        is_everyday = self.code not in ("", "librispeech")
+        cases = self._clips(is_held_out) if is_everyday else self._utterances(is_held_out)
         for index, case in enumerate(list(cases)[: self.args.count]):
             size, boost = settings[index % len(settings)]
             phrases, path = case.list_of(size), folder / f"{case.name}-{size}-{boost:g}.pickle"
@@ -74,7 +75,7 @@ class Study:
 
     @functools.cached_property
     def recognizer(self) -> Any:
-        language = self.code if self.model == "whisper" else None
+        language = self.code.replace("librispeech", "en") if self.model == "whisper" else None
         return tfbias.Recognizer.from_pretrained(_MODELS[self.model], language=language)
 
     @functools.cached_property
@@ -89,23 +90,27 @@ class Study:
         decoder = LiteDecoder("the search", *parts)
         for split in ("dev-other", "dev-clean"):
             for it in self.benchmark.utterances(split):
-                if zlib.crc32(it.name.split("-")[0].encode()) % 2 == is_held_out:
-                    list_of = functools.partial(self.benchmark.phrases, it)
-                    decode = functools.partial(decoder.decode, it.log_probs)
-                    yield Case(it.name, it.text, list_of, decode)
+                if zlib.crc32(it.name.split("-")[0].encode()) % 2 != is_held_out:
+                    continue
+                case = functools.partial(Case, it.name, it.text)
+                list_of = functools.partial(self.benchmark.phrases, it)
+                if not self.code:
+                    yield case(list_of, functools.partial(decoder.decode, it.log_probs))
+                elif it.audio.exists():
+                    yield case(list_of, functools.partial(self._hear, it.audio))
+
+    def _hear(self, audio: Path, phrases: list[str], boost: float) -> Result:
+        return self.recognizer.listen(audio)(phrases, boost)
 
     def _clips(self, is_held_out: bool) -> Iterator[Case]:
         folder = self.args.data / "common-voice"
         clips, english = (common_voice.read_clips(folder / code) for code in (self.code, "en"))
         pools = [*map(common_voice.names_in, (clips, english)), common_voice.generated_names()]
         kept = common_voice.held_out(clips)
-
-        def decode(clip: common_voice.Clip, *setting: Any) -> Result:
-            return self.recognizer.listen(clip.audio)(*setting)
-
         for clip in (clip for clip in clips if (clip in kept) == is_held_out):
             list_of = functools.partial(common_voice.list_for, clip, pools)
-            yield Case(clip.audio.stem, clip.text, list_of, functools.partial(decode, clip))
+            decode = functools.partial(self._hear, clip.audio)
+            yield Case(clip.audio.stem, clip.text, list_of, decode)
 
 
 def matches_right(text: str, result: Result) -> list[bool]:
@@ -164,7 +169,6 @@ def examples(study: Study, decoded: list[Decoded]) -> Iterator[tuple[str, Any, b
     import tensorflow as tf
 
     from tfbias.matching.phrase_index import PhraseTensors
-    from tfbias.search.calibration import EDITS
     from tfbias.search.confidence import measured
     from tfbias.search.transcript import print_tokens
     from tfbias.text.phrase_list import PhraseList
@@ -175,23 +179,23 @@ def examples(study: Study, decoded: list[Decoded]) -> Iterator[tuple[str, Any, b
         vocabulary, index = graph.matcher.vocabulary, graph.matcher.index(phrases)
         measures = measured(vocabulary, index, print_tokens(vocabulary, path), path)[1]
         ones = tf.ones_like(measures.doubts)
-        return measures, tf.stack([ones * term for term in (1, *measures.terms())], 1)
+        both = measures.terms(), measures.edit_terms() if tf.is_tensor(measures.verdicts) else []
+        return measures, *(tf.stack([ones * term for term in (1, *terms)], 1) for terms in both)
 
     for it in decoded:
         listed = PhraseList.of(it.phrases)
         phrases = PhraseTensors(*listed.padded(len(listed.text) + 1, len(listed.lines)))
         path = tf.nest.pack_sequence_as(graph.search.path_of(0), it.path)
         outputs = study.decoder._calls.runner.plain("measure", measure, phrases, path)
-        measures, terms = tf.nest.map_structure(np.asarray, outputs)
+        measures, terms, edit_terms = tf.nest.map_structure(np.asarray, outputs)
         for kind, judge in (("match", matches_right), ("word", words_right)):
             items = it.result.matches if kind == "match" else it.result.words
             for item, is_right in zip(items, judge(it.text, it.result), strict=True):
                 byte = len(it.result.text[: item.span[0]].encode())
                 if measures.is_match[byte] != (kind == "match"):
                     continue
-                if len(measures.verdicts) and (verdict := measures.verdicts[byte]):
-                    odds = (-np.log(np.expm1(verdict)) - EDITS[0]) / EDITS[1]
-                    yield f"edit of a {kind}", [1, odds], is_right, item
+                if len(measures.verdicts) and measures.verdicts[byte]:
+                    yield "edit", edit_terms[byte], is_right, item
                 else:
                     # A word that is no match is judged without the list's size.
                     yield kind, terms[byte, : -1 if kind == "word" else None], is_right, item
@@ -222,7 +226,9 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder with librispeech/ and common-voice/")
     parser.add_argument("work", type=Path, help="for the results; empty it after a change")
-    parser.add_argument("sets", nargs="+", help="librispeech, or such as whisper:de or wav2vec2:en")
+    parser.add_argument(
+        "sets", nargs="+", help="librispeech, or whisper:librispeech, whisper:de..."
+    )
     parser.add_argument("--fit", action="store_true", help="fit weights on the other speakers")
     parser.add_argument("--boost", type=float, default=2.0)
     parser.add_argument("--phrases", type=int, default=2000, help="beside those that are said")

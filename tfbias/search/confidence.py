@@ -104,15 +104,16 @@ def measured(
         """A sum may be negative, where several alignments of the same tokens come together."""
         return ops.as_float(tf.maximum(rows.total(parts), 0)) / NAT
 
-    support = path.support
-    is_said = 1 - tf.gather(_kinds_of(vocabulary).is_mark, path.tokens + 1)
+    support, kinds = path.support, _kinds_of(vocabulary)
+    is_said = 1 - tf.gather(kinds.is_mark, path.tokens + 1)
     has_verdicts = tf.is_tensor(support.verdicts)
     measures = Measures(
         is_match=is_match,
         doubts=nats(support.doubts * is_said),
         deficits=nats(support.deficits),
         letters=ops.as_float(tf.maximum(end_letters - letters, 1)),
-        list_size=tf.reduce_sum(ops.as_float(index.is_preferred())),
+        tokens=ops.as_float(rows.total(is_said * tf.gather(kinds.prints, path.tokens + 1))),
+        list_size=ops.as_float(tf.reduce_sum(ops.as_int(index.is_preferred()))),
         verdicts=nats(tf.maximum(support.verdicts, NO_VERDICT)) if has_verdicts else (),
     )
     starts, ends = tf.gather(printed.starts, shown.starts), tf.gather(printed.ends, shown.ends)

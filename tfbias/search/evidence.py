@@ -7,7 +7,7 @@ import tensorflow as tf
 from tfbias.matching.sound_alikes import SAME_SOUNDS
 from tfbias.matching.variants import Language
 from tfbias.runtime import ops
-from tfbias.search.calibration import EDITS, UNLISTED, damped
+from tfbias.search.calibration import UNLISTED, damped
 from tfbias.search.edits import Edits, count_tokens
 from tfbias.search.places import PER_LOG_WEIGHT
 
@@ -64,5 +64,4 @@ def log_odds(
 
 def log_odds_of_being_said(edits: Edits, odds: tf.Tensor) -> tf.Tensor:
     """From the `odds` `[V]` by which edits are chosen, less what weights and boost add."""
-    constant, slope = EDITS
-    return constant + slope * (odds - PER_LOG_WEIGHT * edits.log_weights)
+    return odds - PER_LOG_WEIGHT * edits.log_weights
