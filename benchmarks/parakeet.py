@@ -118,7 +118,7 @@ def main(arguments: list[str] | None = None) -> int:
         waveforms = [read_audio(path)[: SINGLE_PASS_SECONDS * SAMPLE_RATE] for path in given.audio]
         recognizer = tfbias.Recognizer.from_pretrained(given.model)
     except tfbias.InputError as error:
-        parser.error(str(error))
+        parser.exit(1, f"{error}\n")
     recognizer.transcribe(waveforms[0][:SAMPLE_RATE])  # The first call converts the model.
     start = time.perf_counter()
     texts = [recognizer.transcribe(waveform).text for waveform in waveforms]

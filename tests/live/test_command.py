@@ -51,7 +51,15 @@ def test_a_pipe_gets_a_line_for_each_utterance():
     assert process.returncode == 0
 
 
-@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a full device")
+def test_a_full_disk_gets_one_line():
+    with Path("/dev/full").open("wb") as full, listening(stdout=full) as process:
+        errors = process.communicate(pcm("call bo"))[1].decode()
+    assert (process.returncode, errors.count("\n")) == (1, 1)
+    assert "No space left" in errors
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_text_comes_while_the_pipe_is_open_and_ctrl_c_prints_the_rest(stop):
     with listening("-", "--format", "json", "--phrase", "bo") as process:
         process.stdin.write(pcm(1, "call bo", 1))

@@ -251,14 +251,24 @@ def test_memory_does_not_grow_with_speech_or_silence():
     assert sizes[-1] - sizes[1] < 20_000
 
 
-def test_whisper_keeps_a_language_once_two_long_utterances_agree():
-    heard, asked, learned = iter([7, 5, -1, 6, 6]), [], None
+def test_whisper_takes_a_language_once_two_long_utterances_in_a_row_agree():
+    seconds = 1, 5, 1, 5, 5, 1, 5, 1, 5, 5, 5, 1
+    detected = "de", "fr", "de", "en", "en", "de", "cy", "de", "en", "ru", "ru", "de"
+    expected = "de", "fr", "fr", "en", "en", "en", "en", "en", "en", "en", "ru", "ru"
+    codes, learned, read = sorted(set(detected)), None, []
 
-    def decode(waveform, phrases, language):
-        asked.append(language)
-        return None, next(heard) if language < 0 else language
+    def decode(_, spoken, language):
+        language = codes.index(spoken) if language < 0 else language
+        return codes[language], language
 
     listen = listener_of(decode, -1)
-    for seconds in (1, 5, 1, 5, 5, 1, 5, 5, 1):
-        learned = listen(np.zeros(seconds * RATE), None, learned)[1]
-    assert asked == [-1, -1, 5, -1, -1, 6, -1, 6, 6]
+    for length, spoken in zip(seconds, detected, strict=True):
+        code, learned = listen(np.zeros(length * RATE), spoken, learned)
+        read.append(code)
+    assert tuple(read) == expected
+
+
+@pytest.mark.parametrize("buffer", [bytes, bytearray, memoryview])
+def test_bytes_are_not_taken_for_8_bit_samples(buffer):
+    with pytest.raises(InputError, match="frombuffer"):
+        Model().stream([]).feed(buffer(np.ones(100, np.int16).tobytes()))

@@ -90,9 +90,9 @@ def test_speech_amid_other_sound_is_all_that_is_written(recognizer, kind):
 
 
 @pytest.mark.parametrize("text", ["Stop.", SENTENCES[1]])
-def test_quiet_and_noisy_speech_survives(recognizer, text):
+def test_quiet_loud_and_noisy_speech_survives(recognizer, text):
     audio = joined(2, speak("john", text), 2)
-    for changed in (audio / 100, audio / 3000, with_noise(audio, 5, seed=0)):
+    for changed in (audio / 100, audio / 3000, audio * 32768, with_noise(audio, 5, seed=0)):
         assert error_rate([text], recognizer.transcribe(changed).text) == 0
 
 

@@ -35,6 +35,11 @@ class Incoming:
     def feed(self, chunk: ArrayLike) -> NDArray[np.float32]:
         """From `[samples]`, `[samples, channels]` or `[channels, samples]` to `[samples]`."""
         given = checked_samples(chunk, "chunk")
+        if given.dtype == np.uint8 and not hasattr(chunk, "dtype"):
+            raise InputError(
+                "chunk is a buffer of bytes, whose format is unknown. Pass an array, such as "
+                "np.frombuffer(chunk, np.int16)."
+            )
         if not given.size:
             return np.zeros(0, np.float32)
         check_amplitude(given, "chunk")

@@ -20,7 +20,7 @@ _HIDDEN = 35  # Noise may hide so much of the speech around a peak.
 
 _ABOVE_QUIETEST_DB, _SOUND_BELOW_LOUDEST_DB, _AUDIBLE_BELOW_LOUDEST_DB = 3.0, 25.0, 40.0
 _CLEAR_OF_NOISE_DB = 20.0
-_LEAST_PEAK, _MOST_GAIN = 0.1, 1e4
+_LEAST_PEAK, _MOST_PEAK, _MOST_GAIN = 0.1, 2.0, 1e4
 
 FAR = 1 << 28  # A frame after any recording.
 
@@ -66,10 +66,10 @@ def levels_of(power: tf.Tensor, length: Any = None) -> Levels:
     return Levels(decibels, is_sound & is_audio, is_audible & is_audio, length)
 
 
-def raised(samples: tf.Tensor) -> tf.Tensor:
-    """Faint `samples` `[...]` at a usual level, since a model may take them for silence."""
+def at_usual_level(samples: tf.Tensor) -> tf.Tensor:
+    """A model may take faint `samples` `[...]` for silence, and unscaled PCM for noise."""
     peak = tf.maximum(tf.reduce_max(tf.abs(samples)), _LEAST_PEAK / _MOST_GAIN)
-    return samples * tf.maximum(_LEAST_PEAK / peak, 1.0)
+    return samples * tf.minimum(tf.maximum(_LEAST_PEAK / peak, 1.0), _MOST_PEAK / peak)
 
 
 def most_nearby(values: tf.Tensor, reach: int, length: Any = None) -> tf.Tensor:

@@ -175,17 +175,21 @@ def _opened(args: argparse.Namespace, backlog: "Backlog", is_piped: bool) -> Ite
     backlog.wait(_HEADER_SECONDS)
     if backlog.is_done and backlog.error is not None:
         raise backlog.error
-    yield "standard input"
+    rate, channels, form = assumed
+    yield f"standard input (WAV, or else {form} at {rate} Hz with {channels} channel(s))"
 
 
 @contextlib.contextmanager
 def _stopping_closes(backlog: "Backlog") -> Iterator[None]:
     """The first Ctrl-C or `kill` ends the audio, and the text catches up. A second interrupts."""
     is_main = threading.current_thread() is threading.main_thread()
-    signals = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    signals = [signal.SIGINT, signal.SIGTERM] if is_main else []
+    # Under nohup, a closed terminal is to change nothing.
+    if is_main and hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signals.append(signal.SIGHUP)
 
     def stop(*_: Any) -> None:
-        for each in signals:
+        for each in signals[:2]:  # A terminal and its shell may each send a hangup.
             signal.signal(each, signal.default_int_handler)
         backlog.close()
 

@@ -1,6 +1,7 @@
 """Writes the text of `listen`: a line for each settled utterance, and the guess that follows."""
 
 import argparse
+import contextlib
 import dataclasses
 import os
 import sys
@@ -53,16 +54,23 @@ class LiveOutput:
         self._shown = guess.text
         if self._is_json:
             self._write(guess, is_final=False)
-        elif self._terminal:
-            columns = os.get_terminal_size(self._terminal.fileno()).columns or _USUAL_COLUMNS
-            line = _CLEAR_LINE + _DIM + _end_of(guess.text, columns - 1) + _PLAIN
-            print(line, end="", file=self._terminal, flush=True)
+        else:
+            self._draw(guess.text)
 
     def clear(self) -> None:
         """Takes the guess off the terminal, before anything else is written there."""
         if self._terminal:
-            print(_CLEAR_LINE, end="", file=self._terminal, flush=True)
+            self._draw("")
             self._shown = ""
+
+    def _draw(self, guess: str) -> None:
+        """A terminal that was closed must not keep the text from its file."""
+        if not self._terminal:
+            return
+        with contextlib.suppress(OSError):
+            columns = os.get_terminal_size(self._terminal.fileno()).columns or _USUAL_COLUMNS
+            line = guess and _DIM + _end_of(guess, columns - 1) + _PLAIN
+            print(_CLEAR_LINE + line, end="", file=self._terminal, flush=True)
 
     def _write(self, text: Hypothesis, is_final: bool) -> None:
         if not self._is_json:

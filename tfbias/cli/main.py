@@ -1,6 +1,7 @@
 """Parses the command line, runs a subcommand, and turns bad input into a message."""
 
 import argparse
+import errno
 import importlib
 import io
 import os
@@ -51,13 +52,25 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
-            return args.run(args)
+            status = args.run(args)
+        print(end="", flush=True)  # A full disk would otherwise show only at exit.
+        return status
     except InputError as error:
         complain(error)
         return 1
     except KeyboardInterrupt:
         return 130
     except BrokenPipeError:
-        # The reader, such as `head`, has enough. Python would complain again at exit.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_output()  # The reader, such as `head`, has enough.
         return 0
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        _drop_output()
+        complain(f"cannot write {error.filename or 'the output'}: {error.strerror}. Make room.")
+        return 1
+
+
+def _drop_output() -> None:
+    """Python would try the rest of it again at exit, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

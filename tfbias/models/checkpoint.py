@@ -45,7 +45,10 @@ class Checkpoint:
         path = Path(name).expanduser()
         folder = path if self.name and path.is_dir() else None
         if path.is_file():
-            raise InputError(f"model {self.name} is a file. Name the folder with its config.json.")
+            raise InputError(
+                f"model {self.name} is a file. Name a folder with a config.json, in the layout of "
+                "transformers; a .nemo or .pt file has to be converted to that."
+            )
         if folder is None and not (isinstance(name, str) and is_hub_name(name)):
             raise InputError(
                 f"model {self.name!r}: no such folder. Give a folder, or a name such as {_EXAMPLE}."

@@ -17,16 +17,22 @@ Decode = Callable[[Any, Any, int], tuple[Result, int]]
 
 
 def listener_of(decode: Decode, language: int) -> Listener:
-    """Without a `language`, long utterances detect theirs until two agree, and that one stays.
+    """Without a `language`, each long utterance detects one, which counts once two in a row agree.
 
-    Until then, a short one takes the last that was detected.
+    Until any have, the last one that was detected counts.
     """
 
-    def listen(waveform: np.ndarray, phrases: Any, detected: Any) -> tuple[Result, Any]:
-        detected, is_long = detected or (), len(waveform) >= _SAMPLES_TO_TELL_LANGUAGE
-        if detected and (not is_long or detected[-1] in detected[:-1]):
-            return decode(waveform, phrases, detected[-1])[0], detected
+    def listen(waveform: np.ndarray, phrases: Any, learned: Any) -> tuple[Result, Any]:
+        agreed, last = learned or (-1, -1)
+        is_long = len(waveform) >= _SAMPLES_TO_TELL_LANGUAGE
+        if last >= 0 and not is_long:
+            return decode(waveform, phrases, agreed if agreed >= 0 else last)[0], learned
         result, spoken = decode(waveform, phrases, language)
-        return result, (*detected, spoken) if is_long and spoken >= 0 else detected
+        if not is_long or spoken < 0:
+            return result, learned
+        agreed = spoken if spoken == last else agreed
+        if agreed not in (-1, spoken):
+            result = decode(waveform, phrases, agreed)[0]
+        return result, (agreed, spoken)
 
     return listen

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias.audio.levels import raised
+from tfbias.audio.levels import at_usual_level
 from tfbias.models.layers import MASKED_SCORE
 from tfbias.models.whisper.layers import Audio, Encoded, KVCache
 from tfbias.models.whisper.model import Whisper
@@ -91,7 +91,7 @@ class WindowSearch:
         """Under fixed shapes it gives more than the `fewest` rows, in room for the `most`."""
         rows, first, frames = window
         if not rooms.are_fixed():
-            samples = raised(tf.gather(rows, tf.range(first, first + frames)))
+            samples = at_usual_level(tf.gather(rows, tf.range(first, first + frames)))
             return self.model.encode_clip(tf.reshape(samples, [-1]))
 
         def in_room(room: int) -> Encoded:
@@ -99,7 +99,7 @@ class WindowSearch:
             samples = ops.take(rows, first + frame) * tf.expand_dims(
                 ops.as_float(frame < frames), 1
             )
-            return self.model.encode_clip(tf.reshape(raised(samples), [-1]), frames)
+            return self.model.encode_clip(tf.reshape(at_usual_level(samples), [-1]), frames)
 
         needed = self.model.rows_for(frames)
         sizes = rooms.up_to(most, [size for size in _ENCODER_ROOMS if size > fewest])
