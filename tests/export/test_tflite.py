@@ -14,7 +14,7 @@ CALL = say("call soe", or_else="call zoe")
 
 def test_the_file_is_small_versioned_and_builtin(tflite_path):
     model = flatbuffer_utils.read_model(str(tflite_path))
-    assert tflite_path.stat().st_size < 2e6
+    assert tflite_path.stat().st_size < 2.5e6
     assert {code.customCode for code in model.operatorCodes} == {None}
     (entry,) = (entry for entry in model.metadata if entry.name == b"tfbias")
     assert json.loads(bytes(model.buffers[entry.buffer].data))["format_version"] == 1

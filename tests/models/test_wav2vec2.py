@@ -108,6 +108,7 @@ def test_int8_tflite_is_smaller_and_close(model, to_tflite, lite_runner):
 def test_unsupported_model_is_refused_before_its_weights(tmp_path, change, message):
     config = {"architectures": ["Wav2Vec2ForCTC"], **change}
     (tmp_path / "config.json").write_text(json.dumps(config))
+    (tmp_path / "preprocessor_config.json").write_text("{}")
     with pytest.raises(InputError, match=message):
         Wav2Vec2.from_checkpoint(Checkpoint(tmp_path))
 

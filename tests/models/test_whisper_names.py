@@ -45,7 +45,8 @@ def test_a_threshold_puts_back_an_edit_and_a_term_that_the_beam_preferred():
     phrases, search = ["Amey", "rapport"], recognizer().listen(audio)
     own, listed = search([], 1), search(phrases, 8)
     assert [(m.text, m.heard) for m in listed.matches] == [("rapport", None), ("Amey", "Amy")]
-    assert listed.matches[0].confidence < min(listed.matches[1].confidence, 0.95)
+    said = search(["report"], 8).matches[0]
+    assert listed.matches[0].confidence < min(said.confidence, 0.95)
     strict = tfbias.Recognizer.from_pretrained(
         language="en", runtime="litert", boost=8, min_confidence=1
     )

@@ -4,6 +4,7 @@ import argparse
 import ast
 import importlib
 import inspect
+import re
 import pkgutil
 import textwrap
 import typing
@@ -98,6 +99,9 @@ def breaks(old, new, where=""):
             yield from (f"{here} lacks {item}" for item in was if now and item not in now)
         elif isinstance(was, dict) and key != "inputs":
             yield from breaks(was, now, here)
+        elif here.endswith("/outputs/state"):  # It is opaque, and an input of any length.
+            if re.sub(r"\d+]", "]", was) != re.sub(r"\d+]", "]", now):
+                yield f"{here} was {was} and is {now}"
         elif was != now:
             yield f"{here} was {was} and is {now}"
     for key in new.keys() - old.keys():
