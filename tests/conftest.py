@@ -1,6 +1,7 @@
 import functools
 import gc
 import os
+import sys
 import tarfile
 from pathlib import Path
 
@@ -53,6 +54,14 @@ def pytest_collection_modifyitems(items):
     yield
     ranks = {group: rank for rank, group in enumerate(_ORDER)}
     items.sort(key=lambda item: ranks.get(_group_of(item.path), len(ranks)))
+
+
+def pytest_collection_finish():
+    """As in a command. A run without workers keeps the traces, for looking into a failure."""
+    if "tensorflow" in sys.modules and "PYTEST_XDIST_WORKER" in os.environ:
+        from tfbias.runtime import internals
+
+        internals.drop_stack_traces()
 
 
 @pytest.hookimpl(wrapper=True)

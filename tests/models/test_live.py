@@ -18,6 +18,7 @@ from tfbias.audio.endpoints import Endpointer
 from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.evaluation.names import name_words
 from tfbias.live import chunked
+from tfbias.runtime import litert
 
 TWICE = np.tile(np.pad(CALL, (0, SAMPLE_RATE)), 2)
 
@@ -54,6 +55,12 @@ def test_speech_without_a_pause_loses_and_repeats_no_word(whisper):
     pieces = [*fed(stream, tight, partial=False), stream.finish()]
     assert len(pieces) > 1
     assert name_words(described(pieces)[0]) == name_words(" ".join([SAID] * 4))
+
+
+def test_an_utterance_of_several_stretches_takes_no_copy_of_the_model(whisper, monkeypatch):
+    listen, phrases = whisper._lite.listener(), whisper.compile(NAMES)
+    monkeypatch.delattr(litert, "ThreadPoolExecutor")
+    assert listen(np.tile(TWICE, 2), phrases, None)[0].text == " ".join([SAID] * 4)
 
 
 def test_the_command_reads_wav_from_a_pipe_without_tensorflow(whisper):

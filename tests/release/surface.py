@@ -4,8 +4,8 @@ import argparse
 import ast
 import importlib
 import inspect
-import re
 import pkgutil
+import re
 import textwrap
 import typing
 

@@ -1,5 +1,6 @@
 """The page's folder and its Makefile."""
 
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -11,5 +12,6 @@ MAKE = ["make", "--directory", WEB, f"VENV_PYTHON={sys.executable}"]
 
 
 def make(*arguments):
-    done = subprocess.run([*MAKE, *arguments], capture_output=True, text=True)
+    quiet = {**os.environ, "TF_CPP_MIN_LOG_LEVEL": "3"}  # as for a user who has not set it
+    done = subprocess.run([*MAKE, *arguments], capture_output=True, text=True, env=quiet)
     assert done.returncode == 0, done.stdout + done.stderr

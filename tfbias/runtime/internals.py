@@ -1,5 +1,6 @@
 """TensorFlow's private parts, on the versions known to have them. Others run more slowly."""
 
+import functools
 import importlib
 from typing import Any
 
@@ -30,6 +31,14 @@ def execute(name: str, device: str, inputs: list[tf.Tensor], output_count: int) 
         return pywrap_tfe.TFE_Py_Execute(handle, device, name, inputs, None, output_count)
     except core._NotOkStatusException as error:
         raise core._status_to_exception(error) from None
+
+
+@functools.cache
+def drop_stack_traces() -> None:
+    """For the whole process, ops no longer note where they were made: a tenth of an export."""
+    if available:
+        ops: Any = importlib.import_module("tensorflow.python.framework.ops")
+        ops._create_c_op = functools.partial(ops._create_c_op, extract_traceback=False)
 
 
 def set_attribute(op: tf.Operation, name: str, **value: Any) -> None:

@@ -31,7 +31,10 @@ def import_tensorflow() -> None:
     with without_chatter():
         import tensorflow as tf
 
+        from tfbias.runtime import internals
+
         tf.config.list_physical_devices()
+    internals.drop_stack_traces()
 
 
 def _keep_compiled_code() -> None:

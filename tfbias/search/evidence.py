@@ -5,7 +5,7 @@ from typing import NamedTuple
 import tensorflow as tf
 
 from tfbias.matching.sound_alikes import SAME_SOUNDS
-from tfbias.matching.variants import Language
+from tfbias.matching.variants import LISTED, Language
 from tfbias.runtime import ops
 from tfbias.search.calibration import UNLISTED, damped
 from tfbias.search.edits import Edits, count_tokens
@@ -14,6 +14,8 @@ from tfbias.search.places import PER_LOG_WEIGHT
 _LEAST_DOUBT = 0.01
 # Names are mostly said as listed, and a possessive adds a mark that the model did not write.
 _OF_FORMS, _OF_HEARD = (0.0, -0.7, -1.7), 2.0
+# In a language without cases, an ending is tried only where the model wrote the sound of an s.
+_OF_HEARD_S = 0.7
 
 
 class ModelScores(NamedTuple):
@@ -58,7 +60,9 @@ def log_odds(
     is_known = ~variants.is_heard & (edits.ends - edits.starts < 2)
     is_known &= edits.replaces_lower_case | (edits.found.likeness < SAME_SOUNDS)
     doubt -= ops.as_float(is_known) * tf.where(pieces > 1, 1.0, 2.0)
-    form = tf.where(variants.is_heard, _OF_HEARD, tf.gather(_OF_FORMS, variants.forms))
+    form = tf.gather(_OF_FORMS, variants.forms)
+    form += _OF_HEARD_S * ops.as_float((variants.forms > LISTED) & ~language.inflects)
+    form = tf.where(variants.is_heard, _OF_HEARD, form)
     return prior + need + audio + sound + doubt + form
 
 

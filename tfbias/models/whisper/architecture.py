@@ -45,7 +45,8 @@ class WhisperArchitecture(Architecture):
         return search
 
     def _lite_listener(self, decoder: LiteDecoder) -> Listener:
-        return listener_of(functools.partial(_decode, decoder, decoder.boost), self.tokens.language)
+        decode = functools.partial(_decode, decoder, decoder.boost, side_by_side=False)
+        return listener_of(decode, self.tokens.language)
 
 
 def _decode(
@@ -55,13 +56,14 @@ def _decode(
     phrases: AnyPhrases,
     language: int,
     progress: bool = False,
+    side_by_side: bool = True,
 ) -> tuple[Result, int]:
     listed = decoder.tables(phrases)
     paths, scores, spoken = search_recording(
-        listed.steps, waveform, listed.tensors, boost, language, progress
+        listed.steps, waveform, listed.tensors, boost, language, progress, side_by_side
     )
 
     def unlisted() -> Result:
-        return _decode(decoder, boost, waveform, None, spoken)[0]
+        return _decode(decoder, boost, waveform, None, spoken, False, side_by_side)[0]
 
     return decoder.result(listed, paths, scores, unlisted), spoken

@@ -20,11 +20,18 @@ _VECTORS = 10  # in a path: its tokens, starts and ends, and then its support
 
 
 def search_recording(
-    steps: Steps, waveform: Waveform, compiled: Any, boost: float, language: int, progress: bool
+    steps: Steps,
+    waveform: Waveform,
+    compiled: Any,
+    boost: float,
+    language: int,
+    progress: bool,
+    side_by_side: bool = True,
 ) -> tuple[list[np.ndarray], np.ndarray, int]:
     """The flat vectors `[n, T]` of the n best paths, their scores `[n]` and the language.
 
     The `language` is a token, or -1 to detect it. It stays -1 if no stretch tells it.
+    Searching stretches `side_by_side` takes a copy of the model for each core.
     """
     (sample, *spans), spoken = _stretches(steps, waveform), np.int32(language)
 
@@ -36,7 +43,7 @@ def search_recording(
         if spoken < 0 and sample[1] > 0:
             spoken = search(steps, sample)[-1]
         done = 0
-        while spoken < 0 and done < len(spans):
+        while (spoken < 0 or not side_by_side) and done < len(spans):
             outputs = search(steps, spans[done])
             spoken, done = outputs[-1], done + 1
             yield outputs
