@@ -113,12 +113,22 @@ def test_an_endless_stream_keeps_little(decoder, phrases, saying):
 
 @pytest.mark.parametrize(
     "sayings",
-    [["a n"] * 400, ["▁an", *["▁ <unk>"] * 400, "n e"], ["a", *["<0xE6> <0x96> <0x87>"] * 300]],
-    ids=["an endless word", "a phrase around endless spaces", "bytes"],
+    [["a n"] * 400, ["a", *["<0xE6> <0x96> <0x87>"] * 300]],
+    ids=["an endless word", "bytes"],
 )
 def test_more_tokens_than_can_wait(decoder, phrases, sayings):
     scores, stream = certain(*sayings), decoder.stream(phrases)
     assert_same(stream.feed(scores), offline(decoder, scores, phrases))
+
+
+def test_a_phrase_around_endless_spaces_is_found_and_its_own_words_are_not_guessed(
+    decoder, phrases
+):
+    scores = certain("▁an", *["▁ <unk>"] * 400, "n e")
+    result, expected = decoder.stream(phrases).feed(scores), offline(decoder, scores, phrases)
+    assert (result.words, result.matches) == (expected.words, expected.matches)
+    assert result.score == pytest.approx(expected.score, abs=1e-3)
+    assert [match.heard for match in result.matches] == [None]
 
 
 def test_a_token_held_for_longer_than_the_window_keeps_its_end(decoder, phrases):

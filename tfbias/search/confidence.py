@@ -36,7 +36,7 @@ class _Stretches(NamedTuple):
 
     first_rows: tf.Tensor  # of the path
     end_rows: tf.Tensor
-    heads: tf.Tensor  # the letters that they hold before the piece
+    heads: tf.Tensor  # the letters that they hold before the piece; -1 if the path starts later
     tails: tf.Tensor  # and after it
 
     def total(self, values: tf.Tensor) -> tf.Tensor:
@@ -168,8 +168,10 @@ def _stretches(
     cuts = ops.place(ops.indices_of(count), count, is_cut, size + 2)
     first = tf.gather(cuts, ops.take(count, firsts))
     end = tf.gather(cuts, ops.take(count, ends - 1) + 1)
-    first_rows = tf.where(tf.gather(is_cut, first), tf.gather(cut_rows, first), 0)
-    return _Stretches(first_rows, tf.gather(cut_rows, end), firsts - first, end - ends)
+    has_rows = tf.gather(is_cut, first)
+    first_rows = tf.where(has_rows, tf.gather(cut_rows, first), 0)
+    heads = tf.where(has_rows, firsts - first, -1)
+    return _Stretches(first_rows, tf.gather(cut_rows, end), heads, end - ends)
 
 
 def _own_words(
