@@ -27,7 +27,11 @@ def listening(*flags, slow=0, **files):
     command = [sys.executable, "-m", "tests.live.command", *map(str, flags)]
     files = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE) | files
     environment = {**os.environ, "SLOW": str(slow), "TERM": "xterm"}
-    with subprocess.Popen(command, cwd=ROOT, env=environment, bufsize=0, **files) as process:
+    # Under nohup, the command would inherit that a hangup is ignored.
+    earlier = signal.signal(signal.SIGHUP, signal.SIG_DFL)
+    process = subprocess.Popen(command, cwd=ROOT, env=environment, bufsize=0, **files)
+    signal.signal(signal.SIGHUP, earlier)
+    with process:
         try:
             yield process
         finally:
