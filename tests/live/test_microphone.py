@@ -66,11 +66,12 @@ def library(monkeypatch):
 
 @pytest.mark.parametrize(("flags", "index"), [("", 2), ("--device usb", 1), ("--device 1", 1)])
 def test_ctrl_c_prints_all_that_the_microphone_gave(library, capsys, flags, index):
+    handler = signal.getsignal(signal.SIGINT)
     assert main(["listen", *flags.split()]) == 0
     out, err = capsys.readouterr()
     assert (out, library.opened.device) == ("call bo\nand anna\nnow\n", index)
     assert err == f"tfbias: listening to the microphone {DEVICES[index][0]}; Ctrl-C ends\n"
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_a_second_ctrl_c_does_not_wait(library, capsys):
