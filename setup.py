@@ -20,7 +20,7 @@ setup(
     install_requires=[
         "ai-edge-litert",
         "anyascii",
-        "av>=17",  # Its wheels hold GPL code; see docs/audio.md.
+        "av>=17",  # Its wheels hold GPL code; see docs/transcribing.md.
         "defusedxml",
         "filelock",
         "flatbuffers",

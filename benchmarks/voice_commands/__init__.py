@@ -1,1 +1,1 @@
-"""The experiment of the KMP paper, on synthetic speech. See docs/voice-commands.md."""
+"""The experiment of the KMP paper, on synthetic speech. See docs/benchmarks.md."""

@@ -1,6 +1,6 @@
 """From the model's evidence for some words to the odds that they were said.
 
-`benchmarks/confidence.py` fits the weights, and docs/confidence.md tells on what.
+`benchmarks/confidence.py` fits the weights, and docs/benchmarks.md tells on what.
 """
 
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""Weighs what speaks for an edit, in a logistic model. docs/whisper.md tells how it was fitted."""
+"""Weighs what speaks for an edit, in a logistic model. docs/benchmarks.md tells of its fit."""
 
 from typing import NamedTuple
 

@@ -10,7 +10,7 @@ from tfbias.search.transducer import TransducerSearch
 from tfbias.text.vocabulary import Vocabulary
 
 # Of the matchers' strengths. It is the share that costs wav2vec2 and Whisper least at worst, and
-# is unmeasured on these models themselves; see docs/parakeet.md.
+# is unmeasured on these models themselves; see docs/benchmarks.md.
 SCALE = 0.5
 
 
