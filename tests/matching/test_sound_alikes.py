@@ -7,15 +7,15 @@ import tensorflow as tf
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tfbias.matching import sound_alikes
 from tfbias.matching.sound_alikes import Heard, Listed, find_sound_alikes
-from tfbias.text.sounds import MANDARIN, SOUNDS, read_aloud
+from tfbias.text.phonetics import MANDARIN, SOUNDS, gap_scores, likeness_of_sounds
+from tfbias.text.sounds import read_aloud
 
 # Each of these letters is its own sound, unless it is doubled.
 WORDS = st.text("aeobpdmnr", min_size=1, max_size=5).map(
     lambda word: "".join(letter for letter, _ in itertools.groupby(word))
 )
-LIKENESS, GAPS = sound_alikes.likeness_of_sounds(), sound_alikes.gap_scores()
+LIKENESS, GAPS = likeness_of_sounds(), gap_scores()
 VECTOR = tf.TensorSpec([None], tf.int32)
 
 

@@ -24,8 +24,8 @@ from tfbias.search.revision import Draft, Rescored, revise, unedited
 from tfbias.search.support import Support
 from tfbias.search.transcript import print_tokens
 from tfbias.text.alphabet import alphabet_of
+from tfbias.text.phonetics import JAPANESE_KUN, MANDARIN
 from tfbias.text.phrase_list import PhraseList
-from tfbias.text.sounds import JAPANESE_KUN, MANDARIN
 
 ROOM, FRAMES_A_TOKEN = 40, 10
 FIXED_LIST = 40_000, 3500  # bytes and lines

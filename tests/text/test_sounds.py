@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tfbias.text.sounds import JAPANESE_KUN, JAPANESE_ON, MANDARIN, SOUNDS, read_aloud
+from tfbias.text.phonetics import JAPANESE_KUN, JAPANESE_ON, MANDARIN, SOUNDS, spelled_sounds
+from tfbias.text.sounds import read_aloud
 
 
 def read(data, way=MANDARIN):
@@ -48,3 +49,12 @@ def test_any_bytes_give_words_that_do_not_overlap(data):
     edges = np.stack([spoken.word_starts, spoken.word_ends], 1).ravel()
     assert (np.diff(edges) >= 0).all()
     assert edges[-2:].tolist() == [len(data) + 2, len(data) + 3]
+
+
+@given(
+    st.text("ceyhsSpoo'x -.+2é™ьЧ木村しっー𠮷कि", min_size=1, max_size=10) | st.text(min_size=1),
+    st.sampled_from([MANDARIN, JAPANESE_ON, JAPANESE_KUN]),
+)
+def test_the_host_hears_what_the_graph_hears(text, way):
+    in_graph = read_aloud(np.int32(list(text.encode())), way).sounds.numpy().tolist()
+    assert list(spelled_sounds(text, way)) == in_graph[:-1]

@@ -4,13 +4,9 @@ from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from tfbias.matching.sound_alikes import likeness_of_sounds
 from tfbias.runtime import ops
-from tfbias.text.sounds import CONSONANT, SOUNDS, VOWEL, SpokenText
-
-# Whisper's codes of the languages in which a name takes an s at most. In the others, an ending may
-# be any few letters, and may take the place of the last vowels.
-UNINFLECTED = "af ca da en es fr gl id it ja ms nl nn no pt sv th tl vi yue zh"
+from tfbias.text.phonetics import CONSONANT, SOUNDS, VOWEL, likeness_of_sounds
+from tfbias.text.sounds import SpokenText
 
 INFLECTED_WORDS = 3  # the last of a name
 _LONGEST_ENDING, _MOST_VOWELS, _SHORTEST_STEM = 5, 2, 2

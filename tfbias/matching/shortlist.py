@@ -6,7 +6,8 @@ import tensorflow as tf
 
 from tfbias.matching.phrase_index import PhraseIndex
 from tfbias.runtime import ops, rooms, subgraphs
-from tfbias.text.sounds import SOUNDS, SpokenText, read_aloud
+from tfbias.text.phonetics import SOUNDS
+from tfbias.text.sounds import SpokenText, read_aloud
 from tfbias.text.spelling import SPACE
 
 MOST_LINES = 3000

@@ -5,28 +5,15 @@ is free (Sellers 1980). All phrases advance together, a sound a pass, so the cos
 the list times those of the text.
 """
 
-import functools
 from typing import Any, NamedTuple
 
 import numpy as np
 import tensorflow as tf
 
 from tfbias.runtime import ops, rooms, subgraphs
-from tfbias.text.sounds import APOSTROPHE, SOUNDS, VOWELS, SpokenText
+from tfbias.text.phonetics import APOSTROPHE, gap_scores, likeness_of_sounds
+from tfbias.text.sounds import SpokenText
 
-# The score of two sounds of a group, in tenths. A later line overrules an earlier one.
-_ALIKE = (
-    (0, "bpdtgk bpfvmw dtsz fs fh nl dn dr szSjt"),
-    (3, VOWELS),
-    (4, "lr wo ji lw hj"),
-    (6, "ae ei ou ao"),
-    (10, "bp dt gk fv vw bv mn Sk Sj sS gj zj jy wu kh"),
-    (13, "iy"),
-    (17, "sz"),
-)
-_SAME_VOWEL, _SAME_CONSONANT, _OTHER_CONSONANT, _VOWEL_FOR_CONSONANT = 13, 20, -10, -20
-# For a sound that only one side has.
-_GAPS, _OTHER_GAP = dict.fromkeys(VOWELS + "hw", -7) | dict.fromkeys("rl", -10), -14
 _LONGEST_INSERTION = 3
 _PER_SPACE = -5  # A name is seldom heard as many words.
 
@@ -161,23 +148,6 @@ def _find(
     lines = tf.gather(lines, chosen // words)
     found = SoundAlikes(lines, firsts, chosen % words, likeness, doubts, best)
     return _only(found, (best > _LEAST_RANK) & (ops.indices_of(best) < most))
-
-
-@functools.cache
-def likeness_of_sounds() -> np.ndarray:
-    """The score `[sounds, sounds]` of one for another, in tenths."""
-    is_vowel = np.array([sound in VOWELS for sound in SOUNDS])
-    scores = np.where(is_vowel[:, None] == is_vowel, _OTHER_CONSONANT, _VOWEL_FOR_CONSONANT)
-    for score, groups in _ALIKE:
-        for group in groups.split():
-            members = list(map(SOUNDS.index, group))
-            scores[np.ix_(members, members)] = score
-    np.fill_diagonal(scores, np.where(is_vowel, _SAME_VOWEL, _SAME_CONSONANT))
-    return scores.astype(np.int32)
-
-
-def gap_scores() -> np.ndarray:
-    return np.array([_GAPS.get(sound, _OTHER_GAP) for sound in SOUNDS], np.int32)
 
 
 def _align(sounds: Any, begins: Any, stops: Any, heard: tf.Tensor, opening: tf.Tensor) -> tf.Tensor:

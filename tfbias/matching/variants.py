@@ -18,7 +18,8 @@ from tfbias.text.characters import (
     characters_at,
     rewritten,
 )
-from tfbias.text.sounds import APOSTROPHE, BETWEEN, CONSONANT, SpokenText
+from tfbias.text.phonetics import APOSTROPHE, BETWEEN, CONSONANT
+from tfbias.text.sounds import SpokenText
 
 # A phrase is tried as listed, with the heard endings, and as a possessive.
 LISTED, INFLECTED, POSSESSIVE, _FORMS = range(4)

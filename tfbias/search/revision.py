@@ -21,7 +21,7 @@ from tfbias.search.history import Path
 from tfbias.search.places import Places, find_places
 from tfbias.search.pruning import Context
 from tfbias.search.support import FIRST_OWN, NO_TOKEN, SAME_EDIT, UNKNOWN, Support, as_verdict
-from tfbias.text.sounds import VOWEL, role_of
+from tfbias.text.phonetics import VOWEL, role_of
 from tfbias.text.vocabulary import Vocabulary
 
 # So many tokens after an edit are scored too, which shows whether it covers the right sounds.

@@ -1,42 +1,22 @@
-"""UTF-8 bytes of any script as words and rough sounds, read in the graph.
+"""UTF-8 bytes of any script as words and the rough sounds of `text.phonetics`, read in the graph.
 
-A character is romanised, Han ones by their reading, and a few rules that most Latin spellings share
-turn the letters into sounds. That is enough to find what may be a name: the model then decides.
+That is enough to find what may be a name: the model then decides.
 """
 
 import functools
 import itertools
-import re
 from typing import NamedTuple
 
 import numpy as np
 import tensorflow as tf
-from anyascii import anyascii
 
 from tfbias.runtime import ops, rooms
-from tfbias.text import han
+from tfbias.text import han, phonetics
 from tfbias.text.characters import characters_at
-from tfbias.text.folding import GAP, fold, is_unspaced
+from tfbias.text.folding import GAP
+from tfbias.text.phonetics import LETTERS, LONGEST_READING, SOUNDS, UNSPACED
 
-# "_" is silence and "S" the sound of "sh". Digits stand for themselves.
-SOUNDS = "_aeiouyhwrlmnbpfvdtgkszSj0123456789"
-VOWELS = "aeiouy"
-# How Han characters are read.
-MANDARIN, JAPANESE_ON, JAPANESE_KUN = range(3)
-# The roles of characters. Those from `UNSPACED` on make up words.
-BETWEEN, APOSTROPHE, UNSPACED, CONSONANT, VOWEL = range(5)
-
-_LETTERS = "_abcdefghijklmnopqrstuvwxyz0123456789"
-_LONGEST_READING = 8
 _SURROGATES = range(0xD800, 0xE000)
-# Were these silent, "at" would sound just like AT&T.
-_SIGNS = {"&": "and", "+": "plus", "#": "sharp", "@": "at", "%": "percent"}
-_SOUND_OF_LETTER = {"c": "k", "q": "k", "x": "s"}
-_SOUND_BEFORE_LETTER = {
-    **{"ph": "f", "sh": "S", "ch": "S", "zh": "j", "ee": "i", "oo": "u", "ey": "_"},
-    **{"ce": "s", "ci": "s", "cy": "s", "ck": "_", "cq": "_"},
-}
-_BEFORE_SILENT_H = "aocgkpstz"
 
 
 class SpokenText(NamedTuple):
@@ -87,7 +67,7 @@ def read_aloud(text: tf.Tensor, han_reading: tf.Tensor) -> SpokenText:
     def sound_out(room: ops.Size) -> tuple[tf.Tensor, tf.Tensor]:
         source, offset = ops.unroll(counts, room)
         letters = ops.take(
-            letters_of.ravel(), tf.gather(reading, source) * _LONGEST_READING + offset
+            letters_of.ravel(), tf.gather(reading, source) * LONGEST_READING + offset
         )
         letters *= ops.as_int(offset < tf.gather(counts, source))
         sounds = _sounds_of(letters, tf.gather(words, source))
@@ -96,7 +76,7 @@ def read_aloud(text: tf.Tensor, han_reading: tf.Tensor) -> SpokenText:
 
     size = text.shape[0] or 0
     sounds, per_byte = rooms.within(
-        tf.reduce_sum(counts), (size, _LONGEST_READING * size), sound_out
+        tf.reduce_sum(counts), (size, LONGEST_READING * size), sound_out
     )
     return SpokenText(
         text=text,
@@ -110,61 +90,39 @@ def read_aloud(text: tf.Tensor, han_reading: tf.Tensor) -> SpokenText:
     )
 
 
-def romanised(character: str) -> str:
-    letters = re.sub("[^a-z0-9]", "", anyascii(character).lower()) if _is_read(character) else ""
-    return "ks" if letters == "x" else _SIGNS.get(character, letters)
-
-
-def role_of(character: str) -> int:
-    if (folded := fold(character)) in (GAP, "'"):
-        return BETWEEN if folded == GAP else APOSTROPHE
-    if is_unspaced(character):
-        return UNSPACED
-    # A soft sign is silent, and gives way to an ending as a vowel does.
-    return VOWEL if character.isalpha() and not romanised(character).strip(VOWELS) else CONSONANT
-
-
-def _is_read(character: str) -> bool:
-    """Signs such as ™ and emoji have romanisations too, which nobody says."""
-    return character.isalnum() or "\u0900" <= character < "\u1100"  # Vowel marks are no letters.
-
-
 def _sounds_of(letters: tf.Tensor, words: tf.Tensor) -> tf.Tensor:
     """The sound `[n]` of each of `letters` `[n]`, beside the others of its word `[n]`."""
     before, after = (
         tf.where(tf.equal(ops.shifted(words, by), words), ops.shifted(letters, by), 0)
         for by in (1, -1)
     )
-    pairs = [first + second for first in _LETTERS for second in _LETTERS]
-    sounds = [_SOUND_BEFORE_LETTER.get(p, _SOUND_OF_LETTER.get(p[0], p[0])) for p in pairs]
-    is_said = [
-        not ((a == b and a.isalpha()) or (b == "h" and a in _BEFORE_SILENT_H))
-        for a, b in itertools.product(_LETTERS, repeat=2)
-    ]
+    pairs = list(itertools.product(LETTERS, repeat=2))
+    sounds = list(itertools.starmap(phonetics.sound_before, pairs))
+    is_said = list(itertools.starmap(phonetics.is_said_after, pairs))
     sound = tf.gather(np.array(list(map(SOUNDS.index, sounds)), np.int32), _pair(letters, after))
     return sound * tf.gather(np.array(is_said, np.int32), _pair(before, letters))
 
 
 def _pair(first: tf.Tensor, second: tf.Tensor) -> tf.Tensor:
-    return first * len(_LETTERS) + second
+    return first * len(LETTERS) + second
 
 
 @functools.cache
 def _roles() -> np.ndarray:
     characters = (GAP if code in _SURROGATES else chr(code) for code in range(han.PLANE))
-    return np.array(list(map(role_of, characters)), np.uint8)
+    return np.array(list(map(phonetics.role_of, characters)), np.uint8)
 
 
 @functools.cache
 def _readings() -> tuple[np.ndarray, np.ndarray]:
     """The row `[3 * PLANE]` for each way to read and code point, in a table of letters `[R, 8]`."""
-    plain = [romanised(chr(code)) for code in range(han.PLANE)]
-    on, kun = han.readings("on"), han.readings("kun")
-    spellings = plain * 3
-    for way, readings in ((JAPANESE_ON, kun | on), (JAPANESE_KUN, on | kun)):
-        for character, reading in readings.items():
+    ways = phonetics.MANDARIN, phonetics.JAPANESE_ON, phonetics.JAPANESE_KUN
+    plain = [phonetics.romanised(chr(code)) for code in range(han.PLANE)]
+    spellings = plain * len(ways)
+    for way in ways:
+        for character, reading in phonetics.han_readings(way).items():
             spellings[way * han.PLANE + ord(character)] = reading
     rows: dict[str, int] = {}
-    row_of = [rows.setdefault(text[:_LONGEST_READING], len(rows)) for text in spellings]
-    letters = [[_LETTERS.index(c) for c in text.ljust(_LONGEST_READING, "_")] for text in rows]
+    row_of = [rows.setdefault(text[:LONGEST_READING], len(rows)) for text in spellings]
+    letters = [[LETTERS.index(c) for c in text.ljust(LONGEST_READING, "_")] for text in rows]
     return np.array(row_of, np.int16), np.array(letters, np.int32)

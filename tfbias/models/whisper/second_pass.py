@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
-from tfbias.matching.inflection import UNINFLECTED
 from tfbias.matching.variants import Language
 from tfbias.models.layers import MASKED_SCORE
 from tfbias.models.whisper.layers import Audio, penalties
@@ -18,7 +17,7 @@ from tfbias.runtime import ops, rooms, subgraphs
 from tfbias.search.edits import count_tokens
 from tfbias.search.pruning import Context
 from tfbias.search.revision import Branches, Draft, Rescored, TokenLayout, revise
-from tfbias.text.sounds import JAPANESE_KUN, JAPANESE_ON, MANDARIN
+from tfbias.text.phonetics import JAPANESE_KUN, JAPANESE_ON, MANDARIN, UNINFLECTED
 
 # The logits of so many tokens are in memory at once.
 _BLOCK, _FIXED_BLOCK = 48, 15
