@@ -11,8 +11,8 @@ import tfbias
 ROOT = Path(__file__).parents[1]
 LAYERS = [
     *["__main__", "cli", "__init__", "documents", "evaluation", "export", "recognizer", "live"],
-    *["models", "recovery", "decoders", "search", "matching", "wfst", "audio", "text", "runtime"],
-    *["results", "options", "errors", "moved", "version"],
+    *["models", "recovery", "decoders", "search", "matching", "wfst", "lm", "audio", "text"],
+    *["runtime", "results", "options", "errors", "moved", "version"],
 ]
 
 

@@ -1,9 +1,10 @@
 """The settings that all decoders share, checked in one place."""
 
 import math
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, replace
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, NamedTuple
 
 from tfbias.errors import InputError
 
@@ -22,6 +23,16 @@ MAX_EXPANSIONS = 4096
 # An attention decoder pays for each hypothesis, and finds a rare word's tokens far down its list.
 ATTENTION_DEFAULTS = {"beam_size": 5, "expansions": 128}
 DEFAULT_MEMORY_STRENGTH = 0.3
+MAX_LM_WEIGHT = 10.0
+LM_WEIGHTS = ("lm_weight", "word_bonus")
+
+
+class Weights(NamedTuple):
+    """Stands in for a boost beside a language model, so that one graph serves all values."""
+
+    boost: Any
+    lm_weight: Any
+    word_bonus: Any
 
 
 @dataclass(frozen=True)
@@ -40,6 +51,10 @@ class Options:
         ordinary_words: The code of the language whose ordinary words earn a small bonus beside a
             list, or "none". "auto" is English for a CTC model of English letters, else "none".
         min_confidence: A match with a lower confidence gives way to the model's own words.
+        lm: An ARPA file, gzipped or not, of words or of the model's tokens. CTC and transducer
+            searches add its scores, in place of those of ordinary words.
+        lm_weight: Multiplies the natural log of its probabilities.
+        word_bonus: Is added for each word, in nats, to make up for their cost in `lm`.
     """
 
     beam_size: int = 16
@@ -52,6 +67,9 @@ class Options:
     rescue_slots: int = 0
     ordinary_words: str = "auto"
     min_confidence: float = 0.0
+    lm: Any = None
+    lm_weight: float = 0.5
+    word_bonus: float = 1.5
 
     def __post_init__(self) -> None:
         check_count(self.beam_size, "beam_size", MAX_BEAM)
@@ -61,6 +79,10 @@ class Options:
         advice = " (1 is the default strength). To discourage a phrase, give it a negative weight"
         check_number(self.boost, "boost", 0, MAX_STRENGTH, advice)
         check_min_confidence(self.min_confidence)
+        check_number(self.lm_weight, "lm_weight", 0, MAX_LM_WEIGHT, ", such as 0.5")
+        check_number(self.word_bonus, "word_bonus", -MAX_STRENGTH, MAX_STRENGTH, ", such as 1.5")
+        if not (self.lm is None or isinstance(self.lm, str | os.PathLike)):
+            raise InputError(f"lm is {self.lm!r:.60}; give the path of an ARPA file")
         if not (isinstance(self.frame_seconds, Real) and 0 < float(self.frame_seconds) < math.inf):
             raise InputError(f"frame_seconds is {self.frame_seconds!r}; give a number above 0")
         if self.mode not in MODES:
@@ -78,10 +100,29 @@ class Options:
         """K, the size of the beam with its extras."""
         return int(self.beam_size + self.nbest - 1 + self.rescue_slots)
 
+    @property
+    def weights(self) -> float | Weights:
+        """The options that are inputs of a search."""
+        return (
+            self.boost if self.lm is None else Weights(self.boost, self.lm_weight, self.word_bonus)
+        )
+
+    def with_weights(self, weights: float | Weights) -> "Options":
+        if isinstance(weights, Weights):
+            return replace(self, **weights._asdict())
+        return replace(self, boost=weights)
+
     @classmethod
     def from_keywords(cls, **keywords: Any) -> "Options":
         check_names(keywords, cls.__dataclass_fields__, "option")
-        return cls(**keywords)
+        options = cls(**keywords)
+        if options.lm is None:
+            for name in LM_WEIGHTS:
+                if getattr(options, name) != getattr(cls, name):
+                    raise InputError(
+                        f"{name} is only for a language model; give lm, or leave it out"
+                    )
+        return options
 
 
 def check_names(keywords: dict[str, Any], known: Any, kind: str, advice: str = "") -> None:

@@ -96,7 +96,7 @@ class Recognizer:
 
         Args:
             name: Its name on Hugging Face, or a folder. The default is openai/whisper-base, or
-                with a `graph` or a `memory` facebook/wav2vec2-base-960h.
+                with an `lm`, a `graph` or a `memory` facebook/wav2vec2-base-960h.
             revision: For a name, the branch, tag or commit to load.
             language: For Whisper, a code such as "de", or "auto" to detect it. For MMS, one such
                 as "deu". The default is the model's own, and Whisper without one detects it.
@@ -109,8 +109,9 @@ class Recognizer:
                 the float32 model. "auto" is the first, unless there is a GPU or LiteRT cannot.
             **options: A decoder's keywords; see `tfbias.options.Options`.
         """
-        checkpoint = Checkpoint(model_or_default(name, graph, memory), revision)
-        architecture = check_settings(checkpoint, language, task, graph, memory)
+        additions = graph, memory, options.get("lm")
+        checkpoint = Checkpoint(model_or_default(name, *additions), revision)
+        architecture = check_settings(checkpoint, language, task, *additions)
         shared = {key: value for key, value in options.items() if key not in architecture.takes}
         if graph is None:
             Options.from_keywords(**shared)

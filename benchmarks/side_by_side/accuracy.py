@@ -22,6 +22,7 @@ def accuracy(decoders: Decoders, utterances: list, tuned: dict[str, dict]) -> No
     settings = [
         ours,
         decoders.setting(OURS, "no ordinary words", ordinary_words="none"),
+        decoders.setting(OURS, "with the LM", lm=decoders.arpa),
         decoders.setting(CPP, "defaults"),
         *(decoders.setting(family, "tuned", **tuned[family]) for family in (CPP, CPP_LM)),
     ]

@@ -12,6 +12,8 @@ import numpy as np
 
 import tfbias
 from recipes.librispeech import Benchmark
+from tfbias.lm.arpa import ArpaFile
+from tfbias.lm.ngram_model import ModelReader
 
 Decode = Callable[[list[np.ndarray], list], list[str]]
 OURS, CPP, CPP_LM = "tfbias", "ctc-beam-decoder", "ctc-beam-decoder + LM"
@@ -31,8 +33,9 @@ class Setting:
 
 
 class Decoders:
-    def __init__(self, data: Benchmark, work: Path) -> None:
-        self.data, self.work = data, work
+    def __init__(self, data: Benchmark, work: Path, arpa: Path | None = None) -> None:
+        """The language model is that of `arpa`, or else one of LibriSpeech's unigrams."""
+        self.data, self.work, self.arpa = data, work, arpa or _unigram_model(data, work)
 
     def setting(self, family: str, label: str, **keywords: object) -> Setting:
         make = {
@@ -55,7 +58,9 @@ class Decoders:
 
     def _cpp_with_model(self, **keywords):
         weights = {name: keywords.pop(name) for name in _MODEL_KEYWORDS if name in keywords}
-        decoder = ctc_beam_decoder.build_ctcdecoder(labels_of(self.data), *self._model, **weights)
+        decoder = ctc_beam_decoder.build_ctcdecoder(
+            labels_of(self.data), self.arpa, self._words, **weights
+        )
         return lambda scores, phrases: decoder.decode(scores, hotwords=phrases, **keywords)
 
     def _pyctcdecode(self, **keywords):
@@ -85,18 +90,23 @@ class Decoders:
         return decode
 
     @functools.cached_property
-    def _model(self) -> tuple[Path, list[str]]:
-        """A unigram model of LibriSpeech's training text, and its words."""
-        # Words that only the dev and test sets have are listed with a count of 0.
-        counts = {word: count for word, count in self.data.word_counts.items() if count}
-        total = sum(counts.values())
-        rows = [f"{math.log10(count / total):.4f}\t{word}\t0" for word, count in counts.items()]
-        rows += ["-7\t<unk>\t0", "-99\t<s>\t0", "-1.5\t</s>\t0"]
-        path = self.work / "unigrams.arpa"
-        # KenLM takes no model without a bigram.
-        lines = ["\\data\\", f"ngram 1={len(rows)}", "ngram 2=1", "", "\\1-grams:", *rows]
-        path.write_text("\n".join([*lines, "", "\\2-grams:", "-1.5\t<s> </s>", "", "\\end\\", ""]))
-        return path, list(counts)
+    def _words(self) -> list[str]:
+        return [word.decode() for word in ModelReader(ArpaFile(self.arpa)).unigrams.words]
+
+
+def _unigram_model(data: Benchmark, work: Path) -> Path:
+    """Of LibriSpeech's training text."""
+    if (path := work / "unigrams.arpa").exists():
+        return path
+    # Words that only the dev and test sets have are listed with a count of 0.
+    counts = {word: count for word, count in data.word_counts.items() if count}
+    total = sum(counts.values())
+    rows = [f"{math.log10(count / total):.4f}\t{word}\t0" for word, count in counts.items()]
+    rows += ["-7\t<unk>\t0", "-99\t<s>\t0", "-1.5\t</s>\t0"]
+    # KenLM takes no model without a bigram.
+    lines = ["\\data\\", f"ngram 1={len(rows)}", "ngram 2=1", "", "\\1-grams:", *rows]
+    path.write_text("\n".join([*lines, "", "\\2-grams:", "-1.5\t<s> </s>", "", "\\end\\", ""]))
+    return path
 
 
 def labels_of(data: Benchmark) -> list[str]:

@@ -26,16 +26,16 @@ _GRIDS = {
 _WENET_UTTERANCES = 48  # It is a hundred times slower than the others.
 
 
-def tuned_keywords(decoders: Decoders, count: int | None) -> dict[str, dict]:
+def tuned_keywords(decoders: Decoders, count: int | None, families=_GRIDS) -> dict[str, dict]:
     """For each peer. They are kept in the work folder."""
-    path = decoders.work / "tuned.json"
+    path = decoders.work / f"tuned-{decoders.arpa.stem}.json"
     tuned = json.loads(path.read_text()) if path.exists() else {}
     utterances = decoders.data.utterances("dev-clean", count)
-    for family in [family for family in _GRIDS if family not in tuned]:
+    for family in [family for family in families if family not in tuned]:
         used = utterances[:_WENET_UTTERANCES] if family == WENET else utterances
         tuned[family] = _tune(decoders, family, used)
         path.write_text(json.dumps(tuned))
-    return {**tuned, PYCTCDECODE: tuned[CPP]}  # One is a port of the other.
+    return {**tuned, PYCTCDECODE: tuned.get(CPP)}  # One is a port of the other.
 
 
 def _tune(decoders: Decoders, family: str, utterances: list) -> dict:

@@ -6,8 +6,9 @@ from typing import Any
 from tfbias.cli.console import import_tensorflow, show_warning
 from tfbias.cli.wfst_arguments import with_graph
 from tfbias.errors import InputError
+from tfbias.lm.identity import identity_of
 from tfbias.models.registry import DEFAULT_CTC_MODEL, DEFAULT_MODEL
-from tfbias.options import MATCHERS, MAX_BEAM, MODES, RUNTIMES, TASKS, Options
+from tfbias.options import LM_WEIGHTS, MATCHERS, MAX_BEAM, MODES, RUNTIMES, TASKS, Options
 from tfbias.text.phrase import Phrase, Prefix
 from tfbias.text.phrase_files import parse_phrase, read_phrases
 from tfbias.text.prefix_files import read_prefixes
@@ -42,8 +43,8 @@ def add_model(parser: Any) -> None:
     parser.add_argument(
         "--model",
         metavar="NAME|DIR",
-        help=f"a Hugging Face name or a folder (default: {DEFAULT_MODEL}, or with --graph or "
-        f"--memory {DEFAULT_CTC_MODEL})",
+        help=f"a Hugging Face name or a folder (default: {DEFAULT_MODEL}, or with --lm, --graph "
+        f"or --memory {DEFAULT_CTC_MODEL})",
     )
 
 
@@ -134,6 +135,24 @@ def add_search(parser: argparse.ArgumentParser) -> None:
         help="the language whose ordinary words a list must not displace, such as de, or none "
         "(default: en for a CTC model of English letters)",
     )
+    group = parser.add_argument_group("language model")
+    group.add_argument(
+        "--lm",
+        metavar="FILE",
+        help="an ARPA model of words or tokens, gzipped or not, for a CTC model or a transducer",
+    )
+    group.add_argument(
+        "--lm-weight",
+        type=float,
+        metavar="X",
+        help=f"multiplies its log-probabilities (default: {Options.lm_weight:g})",
+    )
+    group.add_argument(
+        "--word-bonus",
+        type=float,
+        metavar="X",
+        help=f"makes up for what it charges for each word (default: {Options.word_bonus:g})",
+    )
 
 
 def phrases_of(args: argparse.Namespace) -> list[Phrase | Prefix]:
@@ -182,6 +201,9 @@ def options_of(args: argparse.Namespace) -> dict[str, Any]:
         ("--nbest", "nbest", args.nbest),
         ("--rescue-slots", "rescue_slots", args.rescue_slots),
         ("--ordinary-words", "ordinary_words", args.ordinary_words),
+        ("--lm", "lm", args.lm),
+        ("--lm-weight", "lm_weight", args.lm_weight),
+        ("--word-bonus", "word_bonus", args.word_bonus),
         ("--frame-seconds", "frame_seconds", getattr(args, "frame_seconds", None)),
     ]
     options = {}
@@ -191,5 +213,11 @@ def options_of(args: argparse.Namespace) -> dict[str, Any]:
                 Options(**{keyword: value})
             except InputError as error:
                 args.usage_error(f"{flag}: {error}")
+            if keyword in LM_WEIGHTS and args.lm is None:
+                args.usage_error(f"{flag} is only for --lm")
             options[keyword] = value
+    if args.lm is not None:
+        if getattr(args, "graph", None) is not None:
+            args.usage_error("a --graph holds its own language model; leave out --lm")
+        identity_of(args.lm)  # A wrong file is refused before the slow start.
     return with_graph(args, options)

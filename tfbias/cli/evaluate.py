@@ -18,7 +18,7 @@ from tfbias.cli.decode import read_scores
 from tfbias.cli.output import write_whole
 from tfbias.errors import InputError
 from tfbias.evaluation.names import FALSE_NAME_COST
-from tfbias.options import Options
+from tfbias.options import Options, Weights
 from tfbias.text.files import line_error
 from tfbias.text.phrase import Phrase, Prefix
 
@@ -82,15 +82,18 @@ def run(
     has_phrases = any(not isinstance(phrase, Prefix) for phrase in phrases)
     if not has_phrases and not any(utterance.phrases for utterance in utterances):
         problem = 'there is no list; give --phrases FILE, or "phrases" or "names" in the manifest'
-        if other_boosts:
-            raise InputError(problem)
-        show_warning(problem)
+        if args.lm is None:
+            if other_boosts:
+                raise InputError(problem)
+            show_warning(problem)
         boosts = []
 
     # The trials need every match, to move the threshold.
     keywords = {name: value for name, value in options.items() if name != "min_confidence"}
     source = _recordings(args, keywords) if args.vocab is None else _saved_scores(args, keywords)
-    comparison = _compare(args, utterances, source, phrases, boosts, false_name_cost)
+    given = {name: options.get(name, getattr(Options, name)) for name in Weights._fields}
+    to_tune = Weights(**given) if other_boosts and args.lm is not None else None
+    comparison = _compare(args, utterances, source, phrases, boosts, false_name_cost, to_tune)
     print((summary.as_json if args.format == "json" else summary.as_text)(comparison), flush=True)
     if args.report is not None:
         title = f"Biasing on {Path(args.manifest).name}"
@@ -144,14 +147,18 @@ def _compare(
     phrases: Sequence[str | Phrase | Prefix],
     boosts: Sequence[float],
     false_name_cost: float,
+    to_tune: Weights | None,
 ) -> Comparison:
-    """Reports each bad utterance and scores the rest. The first of `boosts` is the user's."""
+    """Reports each bad utterance and scores the rest. The first of `boosts` is the user's.
+
+    If there are weights `to_tune`, all that the model has heard is kept until that is done.
+    """
     from tqdm import tqdm
 
     from tfbias.evaluation.trials import Trials
 
     (read, start), manifest = source, args.manifest
-    trials, failures = None, []
+    trials, failures, held = None, [], {}
 
     def leave_out(utterance: Utterance, error: InputError) -> None:
         failures.append(str(line_error(manifest, utterance.line, error)))
@@ -169,9 +176,19 @@ def _compare(
             decoder, searcher = start()
             trials = Trials(decoder, phrases, boosts, args.min_confidence or 0.0)
         try:
-            trials.add(utterance, searcher(inputs))
+            if to_tune is None:
+                trials.add(utterance, searcher(inputs))
+            else:
+                held[utterance] = searcher(inputs)
         except InputError as error:
             leave_out(utterance, error)
+    if trials is not None and to_tune is not None:
+        trials.tune_lm(held, to_tune)
+        for utterance, search in held.items():
+            try:
+                trials.add(utterance, search)
+            except InputError as error:
+                leave_out(utterance, error)
     if trials is None or len(failures) == len(utterances):
         raise InputError(f"no utterance of {manifest} could be scored; see the errors above")
     return trials.comparison(boosts[0] if boosts else 0, failures, false_name_cost)

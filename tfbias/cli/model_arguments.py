@@ -28,7 +28,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 def settle(args: argparse.Namespace) -> None:
     """Fills in the default model, and ends the command if the flags do not go together."""
-    args.model = model_or_default(args.model, args.graph, args.memory)
+    args.model = model_or_default(args.model, args.graph, args.memory, args.lm)
     if getattr(args, "vocab", None) is not None:
         if (args.language, args.task) != (None, None):
             args.usage_error("--language and --task are only for a Whisper --model, or for MMS")
@@ -52,7 +52,7 @@ def check(args: argparse.Namespace) -> None:
     if args.memory is not None and not Path(args.memory).is_file():
         raise InputError(f"--memory {args.memory}: no such file; give a trained .keras file")
     checkpoint = Checkpoint(args.model, args.revision)
-    check_settings(checkpoint, args.language, args.task, args.graph, args.memory)
+    check_settings(checkpoint, args.language, args.task, args.graph, args.memory, args.lm)
 
 
 def recognizer_of(args: argparse.Namespace, options: dict[str, Any]) -> Any:

@@ -1,4 +1,4 @@
-"""Find the boost that gives the fewest errors and false names on your own recordings."""
+"""Find the boost, and the weights of an --lm, that make the fewest errors on your recordings."""
 
 import argparse
 

@@ -7,6 +7,7 @@ import numpy as np
 import tensorflow as tf
 
 from tfbias.decoders.hypotheses import ROWS
+from tfbias.decoders.inputs import as_inputs
 from tfbias.matching.phrase_index import PhraseTensors
 from tfbias.runtime import ops, xla_cpu
 from tfbias.runtime.runner import Runner, any_shape
@@ -51,7 +52,7 @@ class GraphCalls:
             return self.runner.xla(key, build, tensors)
         return self.runner.plain("compile", build, tensors)
 
-    def decode(self, phrases: Any, inputs: np.ndarray, boost: float) -> Decoded:
+    def decode(self, phrases: Any, inputs: np.ndarray, boost: Any) -> Decoded:
         """Searches `inputs` `[T, D]` with `CompiledTensors`, or in one kernel a `PhraseList`."""
         if not self.graph.search.has_fixed_shapes:
             return self._decode_any_size(phrases, inputs, boost)
@@ -64,7 +65,7 @@ class GraphCalls:
             padded = np.zeros((frames, *inputs.shape[1:]), np.float32)
             padded[: len(inputs)] = inputs
             key = ("decode", typed.weights.shape[0], padded.shape)
-            arguments = (phrases, padded, np.int32(len(inputs)), np.float32(boost))
+            arguments = (phrases, padded, np.int32(len(inputs)), as_inputs(boost))
             outputs = self.runner.xla(key, self._decode_padded, *arguments)
             *decoded, overflowed = [np.asarray(memoryview(x)) for x in outputs]  # No copies
             if not overflowed:

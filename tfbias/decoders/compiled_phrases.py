@@ -37,8 +37,8 @@ class CompiledPhrases:
 
 AnyPhrases = Phrases | CompiledPhrases | None
 BatchPhrases = Iterable[AnyPhrases] | CompiledPhrases | None
-# Decodes one recording with any list and boost.
-Searcher = Callable[[AnyPhrases, float], Result]
+# Decodes one recording with any list, and any boost or `Weights`.
+Searcher = Callable[[AnyPhrases, Any], Result]
 
 
 def report_skipped(alphabet: Alphabet, phrases: PhraseList, problems: np.ndarray) -> list[str]:

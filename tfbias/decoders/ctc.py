@@ -33,6 +33,7 @@ class CTCDecoder(Decoder):
     """
 
     _input_name = "log_probs"
+    _takes_lm = True
 
     def __init__(self, vocabulary: Vocabulary, **options: Any) -> None:
         if _gets_english_words(vocabulary, options):

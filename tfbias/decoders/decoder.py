@@ -1,12 +1,12 @@
 """What every decoder does around its search: lists in, results out."""
 
 import copy
-import dataclasses
 import functools
 import os
 import weakref
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -25,6 +25,7 @@ from tfbias.decoders.hypotheses import read_result
 from tfbias.decoders.inputs import checked_frames
 from tfbias.decoders.stream import Stream
 from tfbias.errors import InputError
+from tfbias.lm.fusion import LIST_SCALE, Fusion, fusion_of
 from tfbias.matching.kmp import KMPMatcher
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.ordinary_words import OrdinaryWords, ordinary_words_of
@@ -62,12 +63,14 @@ class Decoder:
     # What an export calls the input, and the size of one frame of it.
     _input_name = "frames"
     input_size: int
+    _takes_lm = False
 
     def __init__(self, vocabulary: Vocabulary, **options: Any) -> None:
         check_vocabulary(vocabulary)
         self.vocabulary = vocabulary
         self.options = Options.from_keywords(**options)
         self._words = self._ordinary_words(self.options.ordinary_words)
+        self._lm = self._language_model()
         language = None if self._words is None else self.options.ordinary_words
         self._matcher = _matcher_for(self._printed_vocabulary(), self.options.matcher, language)
         self._calls = _calls_of(self._decoder_graph())
@@ -94,7 +97,7 @@ class Decoder:
     def with_boost(self: _Self, boost: float) -> _Self:
         """A copy at another strength. It shares this one's compiled code and compiled lists."""
         other = copy.copy(self)
-        other.options = dataclasses.replace(self.options, boost=boost)
+        other.options = self.options.with_weights(boost)
         return other
 
     def stream(self, phrases: AnyPhrases = None) -> Stream:
@@ -103,7 +106,8 @@ class Decoder:
 
     @functools.cached_property
     def _exported_graph(self) -> DecoderGraph:
-        return self._calls.graph
+        # Decoders that share their calls may differ in the weights of a language model.
+        return self._calls.graph if self._lm is None else self._decoder_graph()
 
     def _searcher(self, inputs: Any) -> Callable[[AnyPhrases, float], Result]:
         """A function that decodes `inputs` `[T, D]` with any list and boost."""
@@ -115,7 +119,7 @@ class Decoder:
         return without_doubtful(result, least, lambda: self._searched(inputs, None))
 
     def _searched(self, inputs: np.ndarray, phrases: AnyPhrases) -> Result:
-        calls, boost = self._calls, self.options.boost
+        calls, boost = self._calls, self.options.weights
         if len(inputs) > _MOST_FRAMES_AT_ONCE and calls.graph.search.can_stream:
             return self.stream(phrases)._feed(inputs, _LONG_PIECE_FRAMES)
         if calls.graph.is_one_kernel and not isinstance(phrases, CompiledPhrases):
@@ -138,7 +142,8 @@ class Decoder:
             return ops.stacked(path_of, self.options.nbest), scores
 
         utterance = tf.TensorSpec([None, self.input_size]), tf.TensorSpec([], tf.int32)
-        return {"search": Step(search, (compiled, tf.TensorSpec([]), *utterance))}
+        weights = tf.nest.map_structure(lambda _: tf.TensorSpec([]), self.options.weights)
+        return {"search": Step(search, (compiled, weights, *utterance))}
 
     def _decode_batch(self, batch: Any, name: str, phrases: Any) -> list[Result]:
         if not isinstance(batch, Iterable):
@@ -159,9 +164,21 @@ class Decoder:
         is_off = language in ("auto", "none")
         return None if is_off else ordinary_words_of(self.vocabulary, language)
 
+    def _language_model(self) -> Fusion | None:
+        if self.options.lm is None:
+            return None
+        if not self._takes_lm:
+            raise InputError(
+                f"lm is for CTC and transducers, not for {type(self).__name__}; leave it out"
+            )
+        return fusion_of(self.options.lm, self.vocabulary)
+
     def _decoder_graph(self) -> DecoderGraph:
         options, fuses = self.options, self.options.mode == "fusion"
         pruner = Pruner(self._matcher, fuses, options.nbest, options.rescue_slots, self._words)
+        if self._lm is not None:
+            weights = tf.nest.map_structure(float, options.weights)
+            pruner = replace(pruner, words=None, scale=LIST_SCALE, lm=self._lm, weights=weights)
         return DecoderGraph(self._matcher, self._search(pruner))
 
     def _beam_shape(self) -> tuple[int, int, int, float]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from tfbias.errors import InputError
+from tfbias.options import Weights
 
 
 def checked_frames(frames: Any, width: int, name: str) -> np.ndarray:
@@ -63,3 +64,10 @@ def checked_scores(scores: Any, width: int, name: str) -> np.ndarray:
     if lowest >= 0 and np.allclose(array.sum(1), 1, atol=1e-2):
         raise InputError(f"{name} holds probabilities; give their logarithm, or the model's logits")
     return array
+
+
+def as_inputs(weights: float | Weights) -> Any:
+    """`Options.weights` as the float32 scalars that a search takes."""
+    return (
+        Weights(*map(np.float32, weights)) if isinstance(weights, Weights) else np.float32(weights)
+    )

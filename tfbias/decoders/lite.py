@@ -10,7 +10,9 @@ import numpy as np
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases, report_skipped
 from tfbias.decoders.doubtful import without_doubtful
 from tfbias.decoders.hypotheses import read_result
-from tfbias.options import Options
+from tfbias.decoders.inputs import as_inputs
+from tfbias.lm.identity import identity_of
+from tfbias.options import LM_WEIGHTS, Options, Weights
 from tfbias.results import Result
 from tfbias.runtime import model_cache
 from tfbias.runtime.litert import LiteSteps
@@ -39,7 +41,8 @@ class LiteDecoder:
         vocabulary: Gives the tokens. Both functions are called only if they are needed.
 
     Attributes:
-        boost: It is an input of the graph, so one file serves every strength.
+        boost: It is an input of the graph, so one file serves every strength. So are the weights
+            of a language model.
         min_confidence: It acts on the results, so that holds for it too.
     """
 
@@ -54,7 +57,12 @@ class LiteDecoder:
         self._name, self._load, self._vocabulary = name, load, functools.cache(vocabulary)
         self.boost = options.get("boost", Options.boost)
         self.min_confidence = options.get("min_confidence", Options.min_confidence)
-        self._key = model_cache.key_of(facts, {**options, "boost": None, "min_confidence": None})
+        self._fused = Options(**{k: options[k] for k in ("lm", *LM_WEIGHTS) if k in options})
+        inputs = (*Weights._fields, "min_confidence")
+        built_in = {name: value for name, value in options.items() if name not in inputs}
+        if self._fused.lm is not None:
+            built_in["lm"] = identity_of(self._fused.lm)
+        self._key = model_cache.key_of(facts, built_in)
         self._opened: dict[bool, LiteSteps] = {}
         self._opening = threading.Lock()
 
@@ -91,12 +99,14 @@ class LiteDecoder:
                 self._opened[has_prefixes] = LiteSteps(content)
             return self._opened[has_prefixes]
 
-    def decode(self, scores: np.ndarray, phrases: AnyPhrases, boost: float | None = None) -> Result:
-        """Searches checked CTC `scores` `[T, V]`."""
+    def decode(self, scores: np.ndarray, phrases: AnyPhrases, boost: Any = None) -> Result:
+        """Searches checked CTC `scores` `[T, V]`, at a `boost` or at `Weights`."""
         listed, boost = self.tables(phrases), self.boost if boost is None else boost
         # A spare row keeps the tensor from being empty.
         inputs = np.pad(scores, [(0, 1), (0, 0)]), np.int32(len(scores))
-        *paths, totals = listed.steps("search", listed.tensors, np.float32(boost), *inputs)
+        weights = as_inputs(self._fused.with_weights(boost).weights)
+        weights = list(weights) if isinstance(weights, Weights) else weights
+        *paths, totals = listed.steps("search", listed.tensors, weights, *inputs)
         return self.result(listed, paths, totals)
 
     def result(self, listed: LiteList, paths: Any, scores: Any, unlisted: Any = None) -> Result:

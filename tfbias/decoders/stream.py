@@ -12,6 +12,7 @@ from tfbias.decoders.calls import GraphCalls, transcript_rows
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
 from tfbias.decoders.doubtful import without_doubtful
 from tfbias.decoders.hypotheses import read_hypothesis
+from tfbias.decoders.inputs import as_inputs
 from tfbias.decoders.pieces import joined, nothing
 from tfbias.options import Options
 from tfbias.results import Hypothesis, Result
@@ -98,7 +99,7 @@ class Stream:
 
     def _after(self, progress: _Progress, method: str, *arguments: Any) -> _Progress:
         """Where the stream stands after the graph's `feed` or `switch`."""
-        boost, seconds = np.float32(self._options.boost), self._options.frame_seconds
+        boost, seconds = as_inputs(self._options.weights), self._options.frame_seconds
 
         def function(*arguments: Any) -> tuple[Any, ...]:
             state, committed, partial = getattr(self._graph, method)(*arguments)

@@ -48,6 +48,8 @@ class TransducerDecoder(NetworkDecoder):
         **options: As for `CTCDecoder`.
     """
 
+    _takes_lm = True
+
     def __init__(
         self,
         vocabulary: Vocabulary,

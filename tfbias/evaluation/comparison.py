@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from tfbias.evaluation.error_rates import ErrorCounts
+from tfbias.evaluation.lm_weights import LmWeights
 from tfbias.evaluation.manifest import Utterance
 from tfbias.evaluation.names import FALSE_NAME_COST
 from tfbias.evaluation.outcome import Outcome
@@ -107,6 +108,7 @@ class Comparison:
         skipped: The phrases that the model cannot spell.
         failures: A message for each utterance that was left out.
         false_name_cost: The word errors that a boost pays for each false name that it adds.
+        lm: The weights of the language model in all trials, if they were tuned.
     """
 
     utterances: Sequence[Utterance]
@@ -115,6 +117,7 @@ class Comparison:
     skipped: Sequence[str] = ()
     failures: Sequence[str] = ()
     false_name_cost: float = FALSE_NAME_COST
+    lm: LmWeights | None = None
 
     @property
     def baseline(self) -> Trial:

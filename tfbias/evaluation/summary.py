@@ -6,6 +6,7 @@ from collections import Counter
 from typing import Any
 
 from tfbias.evaluation.comparison import Comparison, Trial
+from tfbias.evaluation.lm_weights import LmWeights
 from tfbias.text.files import excerpt
 
 JSON_VERSION = 1
@@ -44,6 +45,8 @@ def as_json(comparison: Comparison) -> str:
         "skipped": comparison.skipped,
         "failures": comparison.failures,
     }
+    if comparison.lm is not None:
+        fields["recommended_lm_weight"], fields["recommended_word_bonus"] = comparison.lm.best
     return json.dumps(fields, ensure_ascii=False)
 
 
@@ -72,10 +75,11 @@ def extent_of(comparison: Comparison) -> str:
 def findings_of(comparison: Comparison) -> list[str]:
     """The advice, and what the list fixed and broke."""
     before, after = comparison.baseline, comparison.best
+    findings = [] if comparison.lm is None else _lm_advice(comparison.lm)
     if after is before:
-        return []
+        return findings
     gains = [change.gain for change in comparison.changes]
-    findings = _advice(comparison) if comparison.has_several_boosts else []
+    findings += _advice(comparison) if comparison.has_several_boosts else []
     findings.append(
         f"At {after.name} the list improves {_some(sum(gain > 0 for gain in gains), 'utterance')} "
         f"and harms {sum(gain < 0 for gain in gains):,}."
@@ -92,6 +96,15 @@ def findings_of(comparison: Comparison) -> list[str]:
         "Skipped, since the model cannot spell them": Counter(comparison.skipped),
     }
     return findings + [f"{name}: {_named(group)}." for name, group in groups.items() if group]
+
+
+def _lm_advice(lm: LmWeights) -> list[str]:
+    best, given = ("--lm-weight {:g} --word-bonus {:g}".format(*p) for p in (lm.best, lm.given))
+    advice = [f"Recommended: {best}"]
+    if lm.best != lm.given:
+        saved = _some(lm.given_errors - lm.best_errors, "error")
+        advice.append(f"It saves {saved} against {given}, and the table is measured with it.")
+    return advice
 
 
 def _advice(comparison: Comparison) -> list[str]:

@@ -30,6 +30,7 @@ class Architecture:
     # A built-in model runs in LiteRT through a method of a `LiteDecoder`, a waveform and whether to
     # show progress, which gives a `Searcher`.
     _lite_searcher: Any = None
+    _takes_lm = True  # If not, that is said before the weights load.
 
     def __init__(self, checkpoint: "Checkpoint", language: str | None, task: str | None) -> None:
         self.checkpoint, self.language, self.task = checkpoint, language, task

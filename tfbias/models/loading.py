@@ -66,7 +66,12 @@ class LiteModel:
 
     def searcher(self, waveform: Waveform, progress: bool) -> Searcher:
         search = self._architecture._lite_searcher(self.decoder, waveform, progress)
-        return lambda phrases, boost: search(phrases, Options(boost=boost).boost)
+
+        def checked(phrases: Any, boost: Any) -> Any:
+            Options().with_weights(boost)
+            return search(phrases, boost)
+
+        return checked
 
     def listener(self) -> Listener | None:
         """None for a model that encodes chunks, which it does in TensorFlow."""

@@ -40,9 +40,9 @@ def register_architecture(kind: _Kind) -> _Kind:
     return kind
 
 
-def model_or_default(name: Any, graph: object, memory: object = None) -> Any:
-    """A word graph and a memory need CTC scores, so they have a default model of their own."""
-    default = DEFAULT_MODEL if graph is None and memory is None else DEFAULT_CTC_MODEL
+def model_or_default(name: Any, *additions: object) -> Any:
+    """Whisper takes no graph, memory or language model, so they have a default of their own."""
+    default = DEFAULT_MODEL if all(given is None for given in additions) else DEFAULT_CTC_MODEL
     return default if name is None else name
 
 
@@ -52,14 +52,16 @@ def check_settings(
     task: str | None,
     graph: object = None,
     memory: object = None,
+    lm: object = None,
 ) -> Architecture:
     """The checkpoint's architecture. Raises `InputError` unless it can run with all of these."""
     kind = next((kind for kind in _architectures() if kind.owns(checkpoint)), None)
     if kind is None:
         raise checkpoint.unsupported(kind.name for kind in _architectures())
     told = {"language": language, "task": None if task == "transcribe" else task}
-    for name, value in {**told, "graph": graph, "memory": memory}.items():
-        if value is not None and name not in kind.takes:
+    takes = kind.takes + ("lm",) * kind._takes_lm
+    for name, value in {**told, "graph": graph, "memory": memory, "lm": lm}.items():
+        if value is not None and name not in takes:
             fault = "cannot be told one" if name in told else "cannot use one"
             example = DEFAULT_MODEL if name in told else DEFAULT_CTC_MODEL
             raise InputError(

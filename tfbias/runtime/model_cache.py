@@ -24,6 +24,8 @@ from tfbias.version import __version__
 # Past this, the files that were used longest ago go.
 MOST_BYTES = 4 << 30
 _ABANDONED_AFTER_SECONDS = 3600
+# What it takes to make each kind of file.
+_WORK = {"tflite": "converting {} for LiteRT", "ngrams": "reading the n-grams of {}"}
 
 
 def cache_folder() -> Path:
@@ -44,30 +46,28 @@ def holds(key: str) -> bool:
     return bool(_files(f"{key}*"))
 
 
-def fetch(key: str, name: str, build: Callable[[], bytes]) -> bytes:
+def fetch(key: str, name: str, build: Callable[[], bytes], suffix: str = "tflite") -> bytes:
     """The model under a `key`. If there is none, `build` makes it.
 
     Each wait is explained on standard error, where the model is called by its `name`.
     """
     if content := _read(key):
         return content
+    work = _WORK[suffix].format(name)
     with contextlib.ExitStack() as stack:
         try:
             folder = stack.enter_context(_locked(key, name))
         except (OSError, RuntimeError) as error:
             say(
-                f"converting {name} for LiteRT. This takes some seconds, and will on each "
-                f"run, since the cache cannot be written ({error}); set TFBIAS_CACHE to a folder"
+                f"{work}. This takes some seconds, and will on each run, since the cache cannot "
+                f"be written ({error}); set TFBIAS_CACHE to a folder"
             )
             return build()
         if content := _read(key):
             return content
-        say(
-            f"converting {name} for LiteRT. This takes some seconds, and later runs start "
-            f"at once from {folder}"
-        )
+        say(f"{work}. This takes some seconds, and later runs start at once from {folder}")
         content = build()
-        _write(folder / f"{key}-{zlib.crc32(content):08x}.tflite", content)
+        _write(folder / f"{key}-{zlib.crc32(content):08x}.{suffix}", content)
         return content
 
 
@@ -79,7 +79,8 @@ def say(message: str) -> None:
 
 def _files(pattern: str) -> list[Path]:
     try:
-        return list((cache_folder() / "models").glob(f"{pattern}.tflite"))
+        folder = cache_folder() / "models"
+        return [path for suffix in _WORK for path in folder.glob(f"{pattern}.{suffix}")]
     except (OSError, RuntimeError):
         return []
 

@@ -8,6 +8,7 @@ import tensorflow as tf
 
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.phrase_index import PhraseIndex, PhraseTensors
+from tfbias.options import Weights
 from tfbias.runtime import ops, xla_cpu
 from tfbias.search.calibration import FRAMES
 from tfbias.search.confidence import show_with_confidence
@@ -67,8 +68,10 @@ class CompiledTensors(NamedTuple):
     listing: PhraseIndex
     tables: Any
 
-    def context(self, boost: tf.Tensor) -> Context:
+    def context(self, boost: tf.Tensor | Weights) -> Context:
         """Ordinary words only offset a list, and a `boost` `[]` above 1 is to outweigh them."""
+        if isinstance(boost, Weights):
+            return self.context(boost.boost)._replace(weights=boost)
         has_phrases = ops.as_float(tf.reduce_max(self.listing.lines.lengths) > 0)
         return Context(self.tables, boost, tf.minimum(boost, 1.0) * has_phrases, self.listing)
 

@@ -3,14 +3,18 @@
 Shallow fusion and on-the-fly rescoring are Algorithm 3 of the KMP paper (`matching.kmp_layers`).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
+from tfbias.lm.fusion import Fusion
 from tfbias.matching.matcher import Matcher
 from tfbias.matching.ordinary_words import OpenWord, OrdinaryWords
+from tfbias.options import Weights
 from tfbias.runtime import ops
+from tfbias.text.alphabet import BOUNDARY
 
 # Lifts or drops a candidate past all others, yet leaves float32 the digits to order its peers.
 _TIER = 1e4
@@ -23,6 +27,7 @@ class Context(NamedTuple):
     boost: tf.Tensor  # []
     word_weight: Any = ()  # [], for ordinary words, if the search has them
     listing: Any = ()  # the `PhraseIndex`, for a search that reads the phrases themselves
+    weights: Any = ()  # `Weights` for a language model, if not those of the `Pruner`
 
 
 class Bias(NamedTuple):
@@ -30,7 +35,7 @@ class Bias(NamedTuple):
 
     bonus: tf.Tensor
     state: Any
-    word: Any = ()  # an `OpenWord`, if the search has ordinary words
+    word: Any = ()  # an `OpenWord` if the search has ordinary words, or a `Sentence` of its `lm`
 
 
 class Candidates(NamedTuple):
@@ -85,6 +90,8 @@ class Pruner:
         rescue_slots: The last so many slots go first to candidates that are inside a phrase.
         words: Gives the bonuses of ordinary words.
         scale: Multiplies every boost.
+        lm: Gives the scores of a language model, in place of `words`.
+        weights: Its weights in an export. Python gives them with each call.
     """
 
     matcher: Matcher
@@ -93,9 +100,12 @@ class Pruner:
     rescue_slots: int = 0
     words: OrdinaryWords | None = None
     scale: float = 1.0
+    lm: Fusion | None = None
+    weights: Any = field(default=(), compare=False)
 
     def start(self, context: Context, size: int) -> Bias:
-        word = () if self.words is None else self.words.start([size])
+        reader = self.lm or self.words
+        word = () if reader is None else reader.start([size])
         return Bias(tf.zeros([size]), self.matcher.initial_state(context.tables, [size]), word)
 
     def prune(self, context: Context, bias: Bias, candidates: Candidates) -> Survivors:
@@ -132,9 +142,10 @@ class Pruner:
 
     def finish(self, context: Context, bias: Bias) -> tf.Tensor:
         """The whole bonus `[K]` of hypotheses that end here."""
-        bonus = bias.bonus + self._boost(context) * self.matcher.finalize(
-            context.tables, bias.state
-        )
+        earned = self._boost(context) * self.matcher.finalize(context.tables, bias.state)
+        bonus = bias.bonus + earned
+        if self.lm is not None:
+            return bonus + self.lm.finish(self._weights(context), bias.word, earned)
         if self.words is None:
             return bonus
         return bonus + context.word_weight * self.words.finalize(bias.word)
@@ -142,14 +153,35 @@ class Pruner:
     def extend(self, context: Context, bias: Bias, tokens: tf.Tensor, may_gain: Any = True) -> Bias:
         """The bias `[...]` after `tokens` `[...]`."""
         gain, state = self.matcher.step(context.tables, bias.state, tokens)
-        gain = tf.where(may_gain, gain, tf.minimum(gain, 0.0))
-        bonus = bias.bonus + self._boost(context) * gain
+        earned = self._boost(context) * tf.where(may_gain, gain, tf.minimum(gain, 0.0))
+        bonus = bias.bonus + earned
+        if self.lm is not None:
+            at_gap = self._earned_at_gap(context, bias) if self.lm.opens_words else None
+            gain, word = self.lm.step(self._weights(context), bias.word, tokens, earned, at_gap)
+            return Bias(bonus + gain, state, word)
         if self.words is None:
             return Bias(bonus, state)
         gain, word = self.words.step(bias.word, tokens, may_gain)
         # Without a list, the open word must not keep apart candidates that would be merged.
         word = OpenWord(*(part * ops.as_int(context.word_weight > 0) for part in word))
         return Bias(bonus + context.word_weight * gain, state, word)
+
+    def with_history_of(self, bias: Bias, other: Bias) -> Bias:
+        """For a `bias` that has read only the end of the text that the `other` has."""
+        if self.lm is None:
+            return bias
+        return bias._replace(word=bias.word._replace(history=other.word.history))
+
+    def _earned_at_gap(self, context: Context, bias: Bias) -> tf.Tensor:
+        """What the list pays `[...]` if the word ends here, apart from the next word's letters."""
+        symbols, state = self.matcher.alphabet.token_symbols, bias.state
+        for gap in np.flatnonzero(symbols.max(1) == BOUNDARY)[:1]:
+            gaps = tf.fill(bias.bonus.shape, int(gap))
+            return self._boost(context) * self.matcher.step(context.tables, state, gaps)[0]
+        return self._boost(context) * self.matcher.finalize(context.tables, state)
+
+    def _weights(self, context: Context) -> Weights:
+        return context.weights or self.weights
 
     def _boost(self, context: Context) -> tf.Tensor:
         return context.boost if self.scale == 1 else context.boost * self.scale
@@ -158,7 +190,8 @@ class Pruner:
         scores = candidates.scores + bias.bonus
         ranks, unboosted = scores, candidates.scores
         if candidates.recombination_keys is not None:
-            key = fingerprint((bias.state, bias.word), candidates.recombination_keys)
+            word = bias.word if self.lm is None else self.lm.key(bias.word)
+            key = fingerprint((bias.state, word), candidates.recombination_keys)
             order = ops.as_ordered(scores)
             rivals = tf.where(
                 tf.equal(key[:, :, None], key[:, None]), order[:, None], order[..., None]

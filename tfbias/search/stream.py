@@ -189,9 +189,13 @@ class StreamGraph:
 
         waiting, committed_bytes = self._waiting(draft, cut)
         search, pruner = self.search.keep_only(state.search, slot), self.search.pruner
-        earned = pruner.finish(before, search.beam.bias)
-        earned -= pruner.finish(before, self._replay(before, waiting, committed_bytes))
-        bias = self._replay(after, waiting, committed_bytes)
+        replayed, bias = (
+            pruner.with_history_of(
+                self._replay(context, waiting, committed_bytes), search.beam.bias
+            )
+            for context in (before, after)
+        )
+        earned = pruner.finish(before, search.beam.bias) - pruner.finish(before, replayed)
         bias = bias._replace(bonus=bias.bonus + earned)
         search = search._replace(beam=search.beam._replace(bias=bias))
         score = self.search.rank(after, search)[0][0]

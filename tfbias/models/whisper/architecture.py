@@ -16,6 +16,7 @@ from tfbias.text.vocabulary import Vocabulary
 class WhisperArchitecture(Architecture):
     name = "WhisperForConditionalGeneration"
     takes = ("language", "task")
+    _takes_lm = False
 
     def __init__(self, *checkpoint_and_settings: Any) -> None:
         super().__init__(*checkpoint_and_settings)

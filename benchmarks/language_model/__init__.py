@@ -1,0 +1,1 @@
+"""N-gram fusion beside ctc-beam-decoder and KenLM."""

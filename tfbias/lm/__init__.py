@@ -1,0 +1,1 @@
+"""N-gram language models: their files, their tables, and their part in a search."""

@@ -1,0 +1,112 @@
+"""A recognizer's tokens either spell the words of a language model or are its words."""
+
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from tfbias.errors import InputError
+from tfbias.lm.arpa import END, START
+from tfbias.lm.ngram_model import UNKNOWN, Unigrams
+from tfbias.text.files import FilePath, excerpt
+from tfbias.text.folding import GAP, fold, is_unspaced
+from tfbias.text.vocabulary import Vocabulary
+
+# A model is over the tokens if so much of it consists of them.
+_TOKEN_SHARE = 0.8
+# NeMo's train_kenlm.py writes token i as the character of code i + 100.
+_NEMO_OFFSET = 100
+_NAMES_OF_SPACE = ("|", "▁", "<space>", "<sp>", "_")
+# Case, or a punctuation mark, belongs to a model's words if this share of them has it.
+_USUAL = 0.02
+_LEAST_SPELLED = 0.5
+
+
+class Spellings(NamedTuple):
+    """The text of each token and of each word, in one form. A mark such as <s> has none."""
+
+    tokens: list[bytes]
+    words: list[bytes]
+
+
+def token_numbers(vocabulary: Vocabulary, unigrams: Unigrams) -> np.ndarray | None:
+    """Each token's number `[V]` in a model of the tokens, or None for a model of words."""
+    words = [word.decode() for word in unigrams.words]
+    named = _by_name(vocabulary, words)
+    if _is_unspaced(vocabulary):  # A model of characters may know many more than the tokens do.
+        if _share_of_text(unigrams, np.unique(named)) >= _TOKEN_SHARE:
+            return named
+    elif np.count_nonzero(np.unique(named)) >= _TOKEN_SHARE * _are_words(unigrams).sum():
+        return named
+    numbers = {word: number for number, word in enumerate(words)}
+    coded = np.int32([numbers.get(chr(_NEMO_OFFSET + i), UNKNOWN) for i in range(len(vocabulary))])
+    return coded if np.count_nonzero(coded) == _are_words(unigrams).sum() else None
+
+
+def spellings(vocabulary: Vocabulary, unigrams: Unigrams, path: FilePath) -> Spellings:
+    """Case counts only if both sides have it. Punctuation that the words lack is a space."""
+    is_word = _are_words(unigrams)
+    tokens = [piece.decode(errors="surrogateescape") for piece in vocabulary.pieces]
+    words = [unicodedata.normalize("NFC", word.decode()) for word in unigrams.words]
+    uses = Counter(character for word in words for character in set(word))
+    characters, usual = {*uses, *"".join(tokens)}, _USUAL * len(words)
+
+    changes = {"’": "'"}
+    cases = sum(word != word.lower() for word in words), sum(word != word.upper() for word in words)
+    if min(cases) <= max(usual, 3) or not any(token != token.lower() for token in tokens):
+        changes |= {character: character.lower() for character in characters - {"’"}}
+        changes |= {"ς": "σ"} | ({"İ": "i", "I": "ı"} if {"İ", "ı"} <= characters else {})
+    gaps = {c: GAP for c in characters if fold(c) == GAP and uses[c] <= usual}
+
+    def spelled(texts: Sequence[str], changes: dict[str, str]) -> list[bytes]:
+        joined = "\n".join(texts).translate(str.maketrans(changes))
+        return joined.encode(errors="surrogateescape").split(b"\n")
+
+    found = Spellings(spelled(tokens, changes | gaps), spelled(words, changes))
+    known = bytes(set(b"".join(found.tokens)) - set(GAP.encode()))
+    is_spelled = is_word & [not word.translate(None, known) for word in found.words]
+    if _is_unspaced(vocabulary):
+        raise InputError(
+            f"{path} is a model of words, but the tokens write no spaces between words; train it "
+            "on single characters or on the tokens, or decode through a graph from build-graph"
+        )
+    if _share_of_text(unigrams, is_spelled) < _LEAST_SPELLED:
+        example = words[np.where(is_word & ~is_spelled, unigrams.log_probs, -np.inf).argmax()]
+        raise InputError(
+            f"the tokens cannot spell most of {path}, such as {excerpt(example)}; give a model "
+            "of this language's words, or of this very vocabulary's tokens"
+        )
+    return found._replace(words=[w * int(s) for w, s in zip(found.words, is_spelled, strict=True)])
+
+
+def word_log_probs(unigrams: Unigrams) -> np.ndarray:
+    """Those `[n]` of the 1-grams that are no marks."""
+    return unigrams.log_probs[_are_words(unigrams)]
+
+
+def _by_name(vocabulary: Vocabulary, words: list[str]) -> np.ndarray:
+    numbers = {word.lower(): number for number, word in enumerate(words)}
+    numbers |= {word: number for number, word in enumerate(words)}
+
+    def number_of(token: str, piece: bytes) -> int:
+        names = (token, token.lower(), *(_NAMES_OF_SPACE if piece == b" " else ()))
+        return next((numbers[name] for name in names if piece and name in numbers), UNKNOWN)
+
+    return np.int32(list(map(number_of, vocabulary.tokens, vocabulary.pieces)))
+
+
+def _is_unspaced(vocabulary: Vocabulary) -> bool:
+    texts = [piece.decode(errors="ignore") for piece in vocabulary.pieces if piece]
+    unspaced = sum(any(map(is_unspaced, text)) for text in texts)
+    return 2 * unspaced > len(texts) or not any(GAP in text for text in texts)
+
+
+def _are_words(unigrams: Unigrams) -> np.ndarray:
+    return np.array([word not in (START, END, unigrams.words[UNKNOWN]) for word in unigrams.words])
+
+
+def _share_of_text(unigrams: Unigrams, chosen: np.ndarray) -> float:
+    probabilities = np.exp(unigrams.log_probs) * _are_words(unigrams)
+    return float(probabilities[chosen].sum() / probabilities.sum())
