@@ -15,6 +15,7 @@ from tfbias.export.settings import FORMAT_VERSION, SIGNATURE_GROUPS, Settings
 from tfbias.export.signatures import Signatures
 from tfbias.export.source import Source
 from tfbias.export.streaming import StreamSignatures
+from tfbias.options import LM_WEIGHTS
 from tfbias.runtime import ops, rooms, weights
 from tfbias.runtime.conversion import Signature
 from tfbias.runtime.litert import MOST_WEIGHT_BYTES
@@ -120,6 +121,10 @@ def _signatures(offline: Signatures, groups: set[str]) -> dict[str, Signature]:
 
 def _about(engine: Engine) -> dict[str, Any]:
     decoder = engine.source.decoder
+    lm = decoder.options.lm and {
+        "file": Path(decoder.options.lm).name,
+        **{name: float(getattr(decoder.options, name)) for name in LM_WEIGHTS},
+    }
     return {
         "format_version": FORMAT_VERSION,
         "tfbias_version": __version__,
@@ -127,6 +132,7 @@ def _about(engine: Engine) -> dict[str, Any]:
         "matcher": type(engine.source.graph.matcher).__name__,
         "beam_size": int(decoder.options.beam_size),
         "boost": float(decoder.options.boost),
+        "lm": lm,
         "memory_strength": engine.source.memory_strength,
         "nbest": int(decoder.options.nbest),
         "frame_seconds": float(decoder.options.frame_seconds),
