@@ -49,7 +49,7 @@ class Fusion:
         parts = [text.partition(b" ") for text in texts]
         self._heads = [head for head, _, _ in parts]
         self._tails = [tail.replace(b" ", b"") for _, _, tail in parts]
-        self._ends = np.int32([len(gap) for _, gap, _ in parts])
+        self._ends = np.array([len(gap) for _, gap, _ in parts], np.int32)
         self._head_letters, self._tail_letters = map(_letters, (self._heads, self._tails))
         self.opens_words = bool(self._tail_letters.any())
 
@@ -192,8 +192,8 @@ class TokenFusion(Fusion):
         rows = alphabet_of(vocabulary).token_symbols.tolist()
         texts = [b"".join(b" " if s == BOUNDARY else b"a" * (s > 0) for s in row) for row in rows]
         super().__init__(tables, texts)
-        self._numbers = np.int32(tables.numbers)
-        self._prints = np.int32([len(piece) for piece in vocabulary.pieces])
+        self._numbers = np.array(tables.numbers, np.int32)
+        self._prints = np.array([len(piece) for piece in vocabulary.pieces], np.int32)
 
     def start(self, shape: Any) -> Sentence:
         nats = tf.zeros(shape)
@@ -243,4 +243,4 @@ def _listed_share(sentence: Sentence) -> tf.Tensor:
 
 def _letters(texts: list[bytes]) -> np.ndarray:
     """How many characters `[n]` begin in each text."""
-    return np.int32([sum(not 0x80 <= byte < 0xC0 for byte in text) for text in texts])
+    return np.array([sum(not 0x80 <= byte < 0xC0 for byte in text) for text in texts], np.int32)

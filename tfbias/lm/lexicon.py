@@ -12,7 +12,7 @@ from tfbias.lm.perfect_hash import PerfectHash, perfect_hash
 
 # The columns of a prefix's row.
 WORD, BEST_LOG_PROB = range(2)
-_BASES = np.int32([[0x01000193], [0x5BD1E995]])
+_BASES = np.array([[0x01000193], [0x5BD1E995]], np.int32)
 
 
 def prefix_table(
@@ -42,7 +42,7 @@ def digests_of(texts: Sequence[bytes]) -> np.ndarray:
 
 def factors_of(texts: Sequence[bytes]) -> np.ndarray:
     """What `[2, n]` multiplies the hashes of the letters before each text."""
-    return np.power(_BASES, np.int32([len(text) for text in texts]))
+    return np.power(_BASES, np.array([len(text) for text in texts], np.int32))
 
 
 def _prefixes(texts: Sequence[bytes]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -41,7 +41,9 @@ def token_numbers(vocabulary: Vocabulary, unigrams: Unigrams) -> np.ndarray | No
     elif np.count_nonzero(np.unique(named)) >= _TOKEN_SHARE * _are_words(unigrams).sum():
         return named
     numbers = {word: number for number, word in enumerate(words)}
-    coded = np.int32([numbers.get(chr(_NEMO_OFFSET + i), UNKNOWN) for i in range(len(vocabulary))])
+    coded = np.array(
+        [numbers.get(chr(_NEMO_OFFSET + i), UNKNOWN) for i in range(len(vocabulary))], np.int32
+    )
     return coded if np.count_nonzero(coded) == _are_words(unigrams).sum() else None
 
 
@@ -94,7 +96,7 @@ def _by_name(vocabulary: Vocabulary, words: list[str]) -> np.ndarray:
         names = (token, token.lower(), *(_NAMES_OF_SPACE if piece == b" " else ()))
         return next((numbers[name] for name in names if piece and name in numbers), UNKNOWN)
 
-    return np.int32(list(map(number_of, vocabulary.tokens, vocabulary.pieces)))
+    return np.array(list(map(number_of, vocabulary.tokens, vocabulary.pieces)), np.int32)
 
 
 def _is_unspaced(vocabulary: Vocabulary) -> bool:

@@ -157,8 +157,8 @@ class Pruner:
         bonus = bias.bonus + earned
         if self.lm is not None:
             at_gap = self._earned_at_gap(context, bias) if self.lm.opens_words else None
-            gain, word = self.lm.step(self._weights(context), bias.word, tokens, earned, at_gap)
-            return Bias(bonus + gain, state, word)
+            gain, sentence = self.lm.step(self._weights(context), bias.word, tokens, earned, at_gap)
+            return Bias(bonus + gain, state, sentence)
         if self.words is None:
             return Bias(bonus, state)
         gain, word = self.words.step(bias.word, tokens, may_gain)
