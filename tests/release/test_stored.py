@@ -46,7 +46,8 @@ def test_a_tflite_file_runs_in_both_runtimes(stored):
 
 
 def test_a_word_graph(stored):
-    decoder, scores = tfbias.GraphDecoder(ENGLISH, stored / "graph"), np.load(stored / "scores.npy")
+    decoder = tfbias.GraphDecoder(ENGLISH, stored / "graph", jit=False)
+    scores = np.load(stored / "scores.npy")
     for phrases, released in zip(([], NAMES), expected(stored, "graph"), strict=True):
         assert_same(decoder.decode(scores, phrases), released)
 

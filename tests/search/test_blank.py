@@ -36,7 +36,7 @@ def test_a_word_graph_built_for_one_twin_reads_the_other(tmp_path):
     (tmp_path / "counts.txt").write_text("all 5\nanna 5\nal 5\nana 5\n")
     built_for = tfbias.Vocabulary(tokens, 1)
     tfbias.build_graph(tmp_path / "graph", built_for, word_counts=tmp_path / "counts.txt")
-    decoder = tfbias.GraphDecoder(tfbias.Vocabulary(tokens), tmp_path / "graph")
+    decoder = tfbias.GraphDecoder(tfbias.Vocabulary(tokens), tmp_path / "graph", jit=False)
     assert [decoder.decode(scores_with_blank_in(column)).text for column in (0, 1)] == [
         "all anna"
     ] * 2

@@ -1,3 +1,4 @@
+import functools
 import math
 
 import numpy as np
@@ -14,13 +15,15 @@ from tests.speech import ENGLISH, frames, say
 from tests.wfst.tiny import LETTERS, best_alignments, random_scores, word_costs
 from tfbias.matching.strength import Strength
 
+# test_kernel.py shows that the kernel does what these plain ops do.
+plain_decoder = functools.partial(tfbias.GraphDecoder, jit=False)
 SEEDS = st.integers(0, 10**6)
 
 
 @pytest.fixture(scope="module")
 def exhaustive(tiny_graph):
     options = {"graph_beam": 1000, "blank_skip": 1, "acoustic_scale": 2, "nbest": 3}
-    return tfbias.GraphDecoder(LETTERS, tiny_graph, rescue_histories=1, **options)
+    return plain_decoder(LETTERS, tiny_graph, rescue_histories=1, **options)
 
 
 def assert_best_three(result, totals):
@@ -96,7 +99,7 @@ def graph(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def decoder(graph):
-    return tfbias.GraphDecoder(ENGLISH, graph, graph_beam=8, rescue_beam=30)
+    return plain_decoder(ENGLISH, graph, graph_beam=8, rescue_beam=30)
 
 
 def test_words_are_known_ones_and_have_their_times(decoder):
@@ -125,7 +128,7 @@ def test_the_credit_of_a_match_that_breaks_off_prunes_nothing(decoder):
 
 def test_the_wider_beam_keeps_only_what_can_reach_a_listed_word(decoder, graph):
     scores = say("arm a dillon", "arm_a_dillo_", doubt=0.01)
-    tight = tfbias.GraphDecoder(ENGLISH, graph, graph_beam=8, rescue_max_active=0, matcher="kmp")
+    tight = plain_decoder(ENGLISH, graph, graph_beam=8, rescue_max_active=0, matcher="kmp")
     assert tight.decode(scores, ["Armadillo"]).text == "arm a dillon"
     assert decoder.with_boost(2).decode(scores, ["Armadillo"]).text == "Armadillo"
     plain = tight.decode(scores).states_expanded
@@ -174,6 +177,7 @@ def test_it_exports_with_run_time_phrases(decoder, tmp_path):
         ({"mode": "rescoring"}, "mode is no option of a word graph"),
         ({"graph_beam": 10, "rescue_beam": 5}, "rescue_beam is 5"),
         ({"acoustic_scale": 0}, "acoustic_scale is 0"),
+        ({"jit": "no"}, "jit is 'no'"),
         ({"blank_skip": True}, "blank_skip is True"),
     ],
 )

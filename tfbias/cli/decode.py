@@ -4,18 +4,17 @@ import argparse
 import functools
 import io
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tfbias.cli import arguments, output, passes
+from tfbias.cli import arguments, output, passes, wfst_arguments
 from tfbias.decoders.inputs import checked_scores
 from tfbias.errors import InputError
 from tfbias.text.files import read_bytes
 
-# LiteRT searches so many in the time that TensorFlow takes to start.
-_MOST_LITERT_FRAMES = 30_000
+# LiteRT, or a word graph's plain ops, search so many in the time that XLA takes to start.
+_FEW_FRAMES = 30_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -43,8 +42,11 @@ def run(args: argparse.Namespace) -> int:
     vocabulary = arguments.vocabulary_of(args)
 
     def load() -> tuple[Any, Any]:
-        make = functools.partial(arguments.decoder_of, vocabulary, options)
-        if not _suits_litert(args, len(vocabulary)):
+        frame_bytes = len(vocabulary) * np.float32().nbytes
+        is_short = passes.total_bytes(args.scores) < _FEW_FRAMES * frame_bytes
+        chosen = wfst_arguments.with_quick_start(options, is_short)
+        make = functools.partial(arguments.decoder_of, vocabulary, chosen)
+        if not _suits_litert(args, is_short):
             return (decoder := make()), decoder.decode
         from tfbias.decoders.lite import LiteDecoder
 
@@ -56,14 +58,12 @@ def run(args: argparse.Namespace) -> int:
     return output.write_results(args, args.scores, read, passes.starter(args, load))
 
 
-def _suits_litert(args: argparse.Namespace, width: int) -> bool:
+def _suits_litert(args: argparse.Namespace, is_short: bool) -> bool:
     """Both give the same results. LiteRT starts sooner, and XLA searches faster."""
     if args.runtime == "litert" and args.graph is not None:
         args.usage_error("a word graph does not run in LiteRT; leave out --runtime litert")
     if args.runtime != "auto":
         return args.runtime == "litert"
-    size = sum(path.stat().st_size for path in map(Path, args.scores) if path.is_file())
-    is_short = size < _MOST_LITERT_FRAMES * width * np.float32().nbytes
     return is_short and args.graph is None and "tensorflow" not in sys.modules
 
 

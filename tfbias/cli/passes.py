@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import tfbias
@@ -44,6 +45,11 @@ def starter(
         return lambda content: recover(first_pass(content, compiled))
 
     return start
+
+
+def total_bytes(names: list[str]) -> int:
+    """Of those inputs that are files."""
+    return sum(path.stat().st_size for path in map(Path, names) if path.is_file())
 
 
 def _second_pass(args: argparse.Namespace, phrases: list[Any]) -> Callable[[Result], Result]:

@@ -4,7 +4,10 @@ import argparse
 import functools
 from typing import Any
 
-from tfbias.cli import arguments, model_arguments, output, passes
+from tfbias.cli import arguments, model_arguments, output, passes, wfst_arguments
+
+# About ten minutes of MP3
+_FEW_BYTES = 10_000_000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +30,9 @@ def run(args: argparse.Namespace) -> int:
     output.check_output(args, args.audio)
 
     def load() -> tuple[Any, Any]:
-        recognizer = model_arguments.recognizer_of(args, options)
+        is_short = passes.total_bytes(args.audio) < _FEW_BYTES
+        chosen = wfst_arguments.with_quick_start(options, is_short)
+        recognizer = model_arguments.recognizer_of(args, chosen)
         compiler = recognizer if args.graph is None else recognizer.decoder  # It takes n-grams.
         return compiler, functools.partial(recognizer.transcribe, progress=True)
 

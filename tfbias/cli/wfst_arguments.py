@@ -54,6 +54,11 @@ def with_graph(args: argparse.Namespace, options: dict[str, Any]) -> dict[str, A
     return {**options, **given, "graph": args.graph}
 
 
+def with_quick_start(options: dict[str, Any], is_short: bool) -> dict[str, Any]:
+    """`options`, for input that may be too short to repay compiling a graph's search."""
+    return {**options, "jit": False} if is_short and "graph" in options else options
+
+
 def ngrams_of(args: argparse.Namespace) -> dict[str, dict[str, float]]:
     """The further keywords of a decoder's `compile`."""
     return {} if args.ngrams is None else {"ngrams": read_ngrams(args.ngrams, args.encoding)}

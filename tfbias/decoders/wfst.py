@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from tfbias.decoders.calls import Decoded
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
 from tfbias.decoders.ctc import CTCDecoder
+from tfbias.decoders.wfst_calls import WFSTCalls
 from tfbias.errors import InputError
 from tfbias.matching.phrase_index import PhraseTensors, index_phrases
 from tfbias.results import GraphResult
@@ -51,6 +52,7 @@ class GraphDecoder(CTCDecoder):
         # This convention puts a space after each word, except in scripts without them.
         self.words = Vocabulary(self._names, blank=0, convention="subword-nmt")
         super().__init__(vocabulary, ordinary_words="none", **options)
+        self._calls = WFSTCalls(self._calls.graph, self.graph_options.jit)
         del self._fst
 
     def compile(

@@ -35,6 +35,7 @@ class GraphOptions:
         rescue_max_words: A state that can reach more words than this does not count.
         rescue_histories: Only so many of the best hypotheses in each state count; None for all.
         interpolate: From words' costs `[n]` in the graph and in n-grams to their new costs.
+        jit: Whether XLA compiles the search, which then starts later and runs many times as fast.
     """
 
     acoustic_scale: float = 2.0
@@ -46,6 +47,7 @@ class GraphOptions:
     rescue_max_words: int = 1000
     rescue_histories: int | None = None
     interpolate: Callable[[Any, Any], Any] = mixture
+    jit: bool = True
 
     def __post_init__(self) -> None:
         check_number(self.acoustic_scale, "acoustic_scale", 0.01, 100)
@@ -60,8 +62,10 @@ class GraphOptions:
             check_count(self.rescue_histories, "rescue_histories", MAX_ACTIVE)
         if not callable(self.interpolate):
             raise InputError(f"interpolate is {self.interpolate!r}; give a function of two costs")
+        if not isinstance(self.jit, bool):
+            raise InputError(f"jit is {self.jit!r}; give True or False")
         for name, value in vars(self).items():
-            if isinstance(value, bool):
+            if isinstance(value, bool) and name != "jit":
                 raise InputError(f"{name} is {value!r}; give a number")
 
     @property

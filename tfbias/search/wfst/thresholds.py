@@ -4,12 +4,15 @@ The last is sections 3.1 and 3.2 of Williams and Aleksic, "Rescoring-aware Beam 
 Search Errors in Contextual Automatic Speech Recognition".
 """
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
-from tfbias.runtime import ops
-from tfbias.search.wfst.contexts import FRESH, lower_bound
+from tfbias.search.wfst import groups
+from tfbias.search.wfst.tables import FLOAT, INT, Scratch, Table
 
 # However high the boost, a match may lie only so many nats outside the beam on its own merits.
 _MOST_CREDIT = 30.0
@@ -25,78 +28,142 @@ class Tokens(NamedTuple):
     credits: tf.Tensor  # [K], what the current match has taken off that
     word_costs: tf.Tensor  # [K], the graph's since the last word
     parents: tf.Tensor  # [K], rows of the backpointers
-    arcs: tf.Tensor  # [K], from there
+    arcs: tf.Tensor  # [K], from there; -1 for one that stayed where it was
 
-    def rows(self, indices: tf.Tensor) -> "Tokens":
-        return ops.pick(self, indices)
+
+TOKEN = Tokens(INT, INT, INT, FLOAT, FLOAT, FLOAT, INT, INT)
 
 
 class Beam(NamedTuple):
     """How far behind the best a hypothesis may lie, and how many may go on."""
 
-    width: float
-    most: int
+    width: Any
+    most: Any
 
 
-def margins(costs: tf.Tensor, credits: tf.Tensor, width: Any) -> tf.Tensor:
-    """How far each `[n]` lies behind the best, with or without credit, whichever is less.
+class Lowest(NamedTuple):
+    """The lowest cost `[]` of some hypotheses with their credits, and that without."""
 
-    A word earns its bonus as soon as the graph knows which it is, before its last letters are
-    heard, and a broken match pays it back. Neither may push a plain hypothesis out of the beam.
-    """
-    plain = costs + credits
-    plain -= tf.reduce_min(plain)
-    least = tf.minimum(costs - tf.reduce_min(costs), plain)
-    return tf.where(plain > width + _MOST_CREDIT, plain, least)
+    credited: Any = np.inf
+    plain: Any = np.inf
 
+    def including(self, costs: tf.Tensor, credits: tf.Tensor) -> "Lowest":
+        credited, plain = tf.reduce_min(costs), tf.reduce_min(costs + credits)
+        return Lowest(tf.minimum(self.credited, credited), tf.minimum(self.plain, plain))
 
-def merged(tokens: Tokens, nbest: int) -> tf.Tensor:
-    """The rows that can still be among the n best: of each state and context, n distinct texts."""
-    keys = _paired(tokens.states, tokens.contexts)
-    if nbest == 1:
-        return best_of_each(keys, tokens.costs)
-    rows = best_of_each(_paired(tf.unique(keys).idx, tokens.texts), tokens.costs)
-    return tf.boolean_mask(
-        rows, ranks(tf.gather(keys, rows), tf.gather(tokens.costs, rows)) < nbest
-    )
+    def margins(self, costs: tf.Tensor, credits: tf.Tensor, width: Any) -> tf.Tensor:
+        """How far each `[n]` lies behind the best, with or without credit, whichever is less.
 
-
-def best_of_each(keys: tf.Tensor, costs: tf.Tensor) -> tf.Tensor:
-    """For each distinct one of `keys` `[n]`, its first row with the lowest of `costs` `[n]`."""
-    distinct, slots = tf.unique(keys)
-    count = tf.size(distinct)
-    is_best = costs <= tf.gather(tf.math.unsorted_segment_min(costs, slots, count), slots)
-    rows = tf.range(tf.size(keys))
-    return tf.math.unsorted_segment_min(rows, tf.where(is_best, slots, -1), count)
+        A word earns its bonus as soon as the graph knows which it is, before its last letters are
+        heard, and a broken match pays it back. Neither may push a plain hypothesis out of the beam.
+        """
+        plain = costs + credits - self.plain
+        return tf.where(
+            plain > width + _MOST_CREDIT, plain, tf.minimum(costs - self.credited, plain)
+        )
 
 
-def ranks(keys: tf.Tensor, costs: tf.Tensor) -> tf.Tensor:
-    """The place `[n]` of each of `costs` `[n]` among those with the same key."""
-    size, slots = tf.size(keys), tf.unique(keys).idx
-    order = tf.math.top_k(-costs, size).indices
-    order = tf.gather(order, tf.math.top_k(-tf.gather(slots, order), size).indices)
-    places = tf.math.invert_permutation(order)
-    return places - tf.gather(tf.math.unsorted_segment_min(places, slots, size), slots)
+class _Rival(NamedTuple):
+    """Hypotheses `[n]` that compete for the beam."""
+
+    rows: tf.Tensor  # among the `Tokens`
+    states: tf.Tensor
+    contexts: tf.Tensor
+    costs: tf.Tensor
+    margins: tf.Tensor  # of `groups.in_order`
 
 
-def within(beam: Beam, behind: tf.Tensor) -> tf.Tensor:
-    """The rows of margins `behind` `[n]` that the beam keeps, the best first."""
-    count = tf.minimum(tf.reduce_sum(ops.as_int(behind <= beam.width)), beam.most)
-    return tf.math.top_k(-behind, count).indices
+_RIVAL = _Rival(INT, INT, INT, FLOAT, tf.TensorSpec([], tf.float64))
 
 
-def reaches_listed(
-    reach: tf.Tensor, contexts: tf.Tensor, listed: tf.Tensor, word_count: int
-) -> tf.Tensor:
-    """Whether the labels in each `reach` `[n, 2]` include a word that its context `[n]` rewards.
+@dataclass(frozen=True)
+class Thresholds:
+    """The `beam`, the `rescue` beam and its `histories` if there is one, and the texts wanted."""
 
-    Outside a match that is a first word. Inside one, any listed word counts.
-    """
-    bounds = reach + tf.expand_dims(tf.where(contexts > FRESH, word_count, 0), 1)
-    first, end = tf.unstack(tf.reshape(lower_bound(listed, bounds), [-1, 2]), axis=1)
-    return end > first
+    beam: Beam
+    rescue: Beam | None
+    histories: int | None
+    nbest: int
+
+    @property
+    def width(self) -> Any:
+        """That of the wider beam."""
+        return (self.rescue or self.beam).width
+
+    def scratch_rows(self) -> dict[str, Any]:
+        rows = {"merged": _RIVAL, "survivors": INT}
+        if self.nbest > 1:
+            rows |= {"by_text": groups.GROUPING, "by_rank": groups.GROUPING, "ranked": _RIVAL}
+        if self.rescue:
+            rows |= {"deserving": _RIVAL}
+        return rows | ({"by_state": groups.GROUPING} if self.rescue and self.histories else {})
+
+    def survivors(
+        self,
+        scratch: Scratch,
+        tokens: Table,
+        lowest: Lowest,
+        best_of: Callable[[tf.Tensor], tf.Tensor],
+        deserves: Callable[..., tf.Tensor],
+        keeps_all: tf.Tensor,
+    ) -> Table:
+        """The rows within the beam, and those within the wider one that can reach a listed word.
+
+        Args:
+            scratch: Has the `scratch_rows`.
+            tokens: Of `Tokens`.
+            lowest: Of those.
+            best_of: From their rows `[n]` to the best with the same state and context.
+            deserves: From states `[n]`, contexts and whether it matters, to whether they can.
+            keeps_all: `[]`, True to merge only.
+        """
+        slack = tf.where(keeps_all, np.inf, 0.0)
+        merged = self._merged(scratch, tokens, lowest, best_of, self.width + slack)
+        most = tf.where(keeps_all, merged.size, self.beam.most)
+        limit = _cutoff(merged, Beam(self.beam.width + slack, most))
+        kept = _with_rows(scratch.table("survivors"), merged, limit)
+        if self.rescue:
+            columns, is_early = merged.columns, lambda _: True
+            if self.histories:
+                rivals = [columns.states], columns.margins, merged.size
+                is_early = groups.among_best(scratch, "by_state", *rivals, self.histories)
+
+            def choose(at: tf.Tensor, rival: _Rival) -> tuple[Any, Any]:
+                is_out = (rival.margins > limit) & is_early(at)
+                return rival, is_out & deserves(rival.states, rival.contexts, is_out)
+
+            deserving = scratch.select("deserving", merged, choose)
+            kept = _with_rows(kept, deserving, _cutoff(deserving, self.rescue))
+        return scratch.keep("survivors", kept)
+
+    def _merged(
+        self, scratch: Scratch, tokens: Table, lowest: Lowest, best_of: Any, width: tf.Tensor
+    ) -> Table:
+        """What can still be among the n best: of each state and context, n distinct texts."""
+        if self.nbest > 1:
+            keys, costs = tokens.columns[:3], tokens.columns.costs
+            best_of = groups.best_of_each(scratch, "by_text", keys, costs, tokens.size)
+
+        def choose(at: tf.Tensor, token: Tokens) -> tuple[Any, Any]:
+            margins = lowest.margins(token.costs, token.credits, self.width)
+            rival = _Rival(
+                at, token.states, token.contexts, token.costs, groups.in_order(margins, at)
+            )
+            is_best = tf.equal(best_of(at), at)
+            # With several texts, one outside the beam still takes up its rank.
+            return rival, is_best if self.nbest > 1 else is_best & (margins <= width)
+
+        merged = scratch.select("merged", tokens, choose)
+        if self.nbest == 1:
+            return merged
+        rivals = [merged.columns.states, merged.columns.contexts], merged.columns.costs, merged.size
+        is_early = groups.among_best(scratch, "by_rank", *rivals, self.nbest)
+        return scratch.select("ranked", merged, lambda at, rival: (rival, is_early(at)))
 
 
-def _paired(first: tf.Tensor, second: tf.Tensor) -> tf.Tensor:
-    """Two int32 `[n]` as one int64 `[n]`."""
-    return tf.bitcast(tf.stack([first, second], 1), tf.int64)
+def _cutoff(rivals: Table, beam: Beam) -> tf.Tensor:
+    return groups.cutoff(Table(rivals.columns.margins, rivals.size), *beam)
+
+
+def _with_rows(kept: Table, rivals: Table, limit: tf.Tensor) -> Table:
+    return rivals.fold(lambda _, new, rows: rows.extended(new.rows, new.margins <= limit), kept)

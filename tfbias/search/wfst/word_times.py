@@ -1,11 +1,14 @@
 """Gives a path's words their frames. A graph writes a word when it knows it, not where it is."""
 
+from typing import Any
+
 import numpy as np
 import tensorflow as tf
 
 from tfbias.runtime import ops
 from tfbias.search.history import Path
 from tfbias.search.support import Support
+from tfbias.search.wfst.tables import lower_bound
 from tfbias.text.vocabulary import Vocabulary
 
 
@@ -17,7 +20,7 @@ def timed_words(
     labels: tf.Tensor,
     support: Support,
 ) -> Path:
-    """The words `[n]` of a path of n arcs, and -1 for the other arcs.
+    """The words of a path of n arcs, and then -1 up to `[n]`.
 
     Args:
         tokens: The model's.
@@ -27,42 +30,44 @@ def timed_words(
         labels: `[n]`, the word that each arc writes, or 0.
         support: `[n]`, of the arcs. A word gets that of its tokens and of the gap after them.
     """
-    pieces = [b"", *tokens.pieces]
-    reads = tf.boolean_mask(columns + 1, columns >= 0)
-    heard_at = tf.boolean_mask(frames, columns >= 0)
+    pieces, count = [b"", *tokens.pieces], ops.size_of(labels)
+
+    def packed(is_wanted: tf.Tensor, values: Any) -> Any:
+        places = ops.cumsum(ops.as_int(is_wanted), exclusive=True)
+        rows = ops.place(tf.range(count), places, is_wanted, count)
+        is_used = tf.range(count) < tf.reduce_sum(ops.as_int(is_wanted))
+        return tf.nest.map_structure(lambda x: tf.where(is_used, tf.gather(x, rows), 0), values)
+
+    reads, heard_at, support = packed(columns >= 0, (columns + 1, frames, support))
+    word_sizes = tf.gather(
+        np.array([len(piece.strip()) for piece in words.pieces], np.int32), labels
+    )
+    labels, written_at, word_sizes = packed(word_sizes > 0, (labels, frames, word_sizes))
 
     def of_token(values: list[int]) -> tf.Tensor:
         return tf.gather(np.array(values, np.int32), reads)
 
     sizes = of_token([len(piece.strip()) for piece in pieces])
     is_new = ops.as_int(tf.not_equal(reads, ops.shifted(reads, 1)))
-    word_sizes = np.array([len(piece.strip()) for piece in words.pieces], np.int32)
-    ends = tf.cumsum(tf.gather(word_sizes, labels))
-    is_word = tf.gather(word_sizes, labels) > 0
+    sounds = sizes > 0
 
     # Where the tokens mark as many words as there are, each run of them is one.
     opens = of_token([piece.startswith(b" ") for piece in pieces])
     closes = of_token([piece.endswith(b" ") for piece in pieces])
-    gaps = tf.cumsum(is_new * opens) + tf.cumsum(is_new * closes, exclusive=True)
-    runs, run = tf.unique(tf.boolean_mask(gaps, sizes > 0))
-    word_rows = ops.as_int(tf.where(is_word)[:, 0])
-    by_marks = ops.take(tf.concat([word_rows, [0]], 0), run)
+    gaps = ops.cumsum(is_new * opens + ops.shifted(is_new * closes, 1))
+    runs = ops.cumsum(tf.minimum(ops.place(sizes, gaps, sounds, 2 * count + 1), 1))
+    by_marks = tf.gather(runs, gaps) - 1
 
     # Otherwise the words share the tokens by their lengths.
-    spelled = tf.cast(tf.cumsum(sizes * is_new), tf.float64)
-    middles = spelled - tf.cast(sizes, tf.float64) / 2
-    shares = tf.boolean_mask(middles, sizes > 0) / tf.maximum(tf.reduce_max(spelled), 1)
-    by_length = tf.searchsorted(tf.cast(ends, tf.float64), shares * tf.cast(ends[-1], tf.float64))
+    spelled, ends = tf.cast(ops.cumsum(sizes * is_new), tf.float64), ops.cumsum(word_sizes)
+    shares = (spelled - tf.cast(sizes, tf.float64) / 2) / tf.maximum(spelled[-1], 1)
+    by_length = lower_bound(ends, ops.as_int(tf.math.ceil(shares * tf.cast(ends[-1], tf.float64))))
 
-    rows = tf.where(tf.equal(tf.size(runs), tf.size(word_rows)), by_marks, by_length)
-    sounding, count = tf.boolean_mask(heard_at, sizes > 0), tf.size(labels)
-    first = tf.math.unsorted_segment_min(sounding, rows, count)
-    last = tf.math.unsorted_segment_max(sounding, rows, count)
-    first, last = (tf.where(last >= 0, values, frames) for values in (first, last))
-    owners = ops.take(tf.concat([rows, [0]], 0), tf.cumsum(ops.as_int(sizes > 0)) - 1)
-    owners = tf.minimum(owners, count - 1)
-    support = tf.nest.map_structure(
-        lambda x: tf.math.unsorted_segment_sum(tf.boolean_mask(x, columns >= 0), owners, count),
-        support,
-    )
-    return Path(tf.where(is_word, labels, -1), first, last + 1, support)
+    is_marked = tf.equal(runs[-1], tf.reduce_sum(ops.as_int(labels > 0)))
+    rows = tf.clip_by_value(tf.where(is_marked, by_marks, by_length), 0, count - 1)
+    first = ops.least_at(tf.where(sounds, heard_at, tf.int32.max), rows, count, sounds)
+    last = ops.most_at(tf.where(sounds, heard_at, -1), rows, count, sounds)
+    first, last = (tf.where(last >= 0, values, written_at) for values in (first, last))
+    owners = ops.take(packed(sounds, rows), ops.cumsum(ops.as_int(sounds)) - 1)
+    support = tf.nest.map_structure(lambda x: ops.place(x, owners, reads > 0, count), support)
+    return Path(tf.where(labels > 0, labels, -1), first, last + 1, support)

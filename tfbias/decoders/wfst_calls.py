@@ -1,0 +1,127 @@
+"""A word graph's search as Python calls it: as XLA kernels wherever those can be had."""
+
+import functools
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from tfbias.decoders.calls import Decoded, GraphCalls, transcript_rows
+from tfbias.runtime import internals, xla_cpu
+from tfbias.runtime.runner import any_shape
+from tfbias.search.graph import CompiledTensors, DecoderGraph, NBest
+from tfbias.search.history import Path
+from tfbias.search.pruning import Context
+from tfbias.search.wfst.listed_words import WFSTTables
+from tfbias.search.wfst.search import Found
+from tfbias.text.phrase_list import PhraseList
+
+# XLA compiles for each size, so sizes are these times a power of four.
+_FEWEST_FRAMES, _FEWEST_WORDS, _FEWEST_NGRAMS = 512, 128, 64
+_LISTED_FOR_A_LINE = 4
+# As a `share` of `DecoderGraph.render`: room for eight bytes a word.
+_WORD_SHARE = 2
+# Beyond so many words, compiling the text's kernel would take longer than it saves.
+_MOST_WORDS = 512
+# The most frames, times the growth of their rooms, that a kernel takes memory for.
+_MOST_ROOM = 1 << 17
+
+
+class WFSTCalls(GraphCalls):
+    """Plain ops give the same results. They serve other matchers, and where a kernel is full."""
+
+    def __init__(self, graph: DecoderGraph, jit: bool) -> None:
+        super().__init__(graph)
+        self.has_kernels = jit and internals.available and graph.matcher.has_light_steps
+
+    def compile(self, phrases: PhraseList) -> CompiledTensors:
+        return super().compile(phrases) if phrases.lines else self._empty_list
+
+    def decode(self, phrases: CompiledTensors, inputs: np.ndarray, boost: float) -> Decoded:
+        found = self._in_kernel(phrases, inputs, boost) if self.has_kernels else None
+        if found is None:
+            context = Context(phrases.tables, np.float32(boost))
+            # A spare row keeps the tensor from being empty.
+            arguments = (context, np.pad(inputs, [(0, 1), (0, 0)]), np.int32(len(inputs)))
+            shapes = any_shape(context), tf.TensorShape([None, inputs.shape[1]]), tf.TensorShape([])
+            found = self.runner.plain("search", self._search.find, *arguments, shapes=shapes)
+        return self.rendered(phrases, found.nbest)
+
+    def rendered(self, compiled: CompiledTensors, nbest: NBest) -> Decoded:
+        paths = tf.nest.map_structure(_as_array, nbest.paths)
+        size = _padded_size(int((paths.tokens >= 0).sum(1).max()), _FEWEST_WORDS)
+        while self.has_kernels and size <= _MOST_WORDS:
+            columns = np.stack([column[:, :size] for column in tf.nest.flatten(paths)], 1)
+            if columns.shape[2] < size:
+                break
+            key = ("render", size, compiled.listing.phrases.weights.shape[0])
+            shown = [self.runner.xla(key, self._render, compiled.listing, x) for x in columns]
+            if not any(_as_array(overflowed) for _, overflowed in shown):
+                rows = [_as_array(rows) for rows, _ in shown]
+                return Decoded(rows, _as_array(nbest.scores), extras=nbest.extras)
+            size *= 4
+        return super().rendered(compiled, nbest)
+
+    @property
+    def _search(self) -> Any:
+        return self.graph.search
+
+    @functools.cached_property
+    def _empty_list(self) -> CompiledTensors:
+        return super().compile(PhraseList.of([]))
+
+    def _in_kernel(self, phrases: CompiledTensors, inputs: np.ndarray, boost: float) -> Any:
+        """What the search has `Found`, or None if it takes too much room."""
+        lines = phrases.listing.phrases.weights.shape[0]
+        tables = _padded_tables(phrases.tables, lines)
+        frames = _padded_size(len(inputs), _FEWEST_FRAMES)
+        sizes = lines, frames, len(tables.listed), len(tables.ngrams)
+        growth = 1
+        while frames * growth <= _MOST_ROOM:
+            arguments = (
+                Context(tables, np.float32(boost)),
+                _padded(inputs, frames),
+                np.int32(len(inputs)),
+            )
+            find = functools.partial(self._search.find, growth=growth)
+            found: Found = self.runner.xla(("search", sizes, growth), find, *arguments)
+            if not _as_array(found.is_full):
+                return found
+            growth *= 4
+        return None
+
+    def _render(self, listing: Any, columns: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        """The `transcript_rows` of a path's `columns` `[5, T]`, and whether `[]` they overflow."""
+
+        def render() -> tuple[tf.Tensor, tf.Tensor]:
+            path: Path = tf.nest.pack_sequence_as(self._search.path_of(0), tf.unstack(columns))
+            transcript = self.graph.render(listing, path, _WORD_SHARE)
+            return transcript_rows(transcript), transcript.overflowed
+
+        return xla_cpu.as_one_kernel(render)
+
+
+def _padded_tables(tables: WFSTTables, lines: int) -> WFSTTables:
+    listed = _as_array(tables.listed)
+    size = _padded_size(len(listed), _LISTED_FOR_A_LINE * lines)
+    tables = tables._replace(listed=_padded(listed, size, listed[-1]))
+    if not tf.is_tensor(tables.ngrams):
+        return tables
+    size = _padded_size(len(tables.ngrams), _FEWEST_NGRAMS)
+    return WFSTTables(*tables[:2], *(_padded(_as_array(values), size) for values in tables[2:]))
+
+
+def _padded(values: np.ndarray, size: int, fill: Any = 0) -> np.ndarray:
+    padded = np.full((size, *values.shape[1:]), fill, values.dtype)
+    padded[: len(values)] = values
+    return padded
+
+
+def _padded_size(needed: int, size: int) -> int:
+    while size < needed:
+        size *= 4
+    return size
+
+
+def _as_array(tensor: tf.Tensor) -> np.ndarray:
+    return np.asarray(memoryview(tensor))  # No copy
