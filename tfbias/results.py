@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True)
@@ -86,6 +87,14 @@ class Result(Hypothesis):
     recovered: list[Recovery] = field(default_factory=list)
 
 
+class SearchLattice(NamedTuple):
+    """What `Lattice.from_result` reads, as long as a result has the `text` that the search gave."""
+
+    text: str
+    times: list[float]
+    arcs: list[Any]
+
+
 @dataclass(frozen=True)
 class GraphResult(Result):
     """The best hypothesis through a word graph.
@@ -97,3 +106,4 @@ class GraphResult(Result):
 
     reached_final: bool = True
     states_expanded: int = 0
+    _lattice: SearchLattice | None = field(default=None, kw_only=True, compare=False, repr=False)

@@ -24,6 +24,8 @@ ROWS_OF = {"word_times": "words", "match_times": "matches", "match_spans": "matc
 ROWS_OF |= {"nbest_scores": "nbest", "word_confidences": "words"}
 ROWS_OF |= dict.fromkeys(["match_confidences", "match_heard_spans"], "matches")
 TYPES = {"weights": np.float32, "boost": np.float32, "lengths": np.int32, "categories": np.int32}
+TYPES["ngram_probabilities"] = np.float32
+GIVEN_LISTS = {"phrases", "ngrams"}
 
 
 def weighted(phrases):
@@ -43,8 +45,8 @@ class Client:
     def __call__(self, name="serving_default", **inputs):
         if not name.startswith(("serving_default", "compile", "stream_start")):
             inputs.setdefault("boost", 1.0)
-        if "phrases" in inputs:
-            inputs["phrases"] = [p.encode() if isinstance(p, str) else p for p in inputs["phrases"]]
+        for key in inputs.keys() & GIVEN_LISTS:
+            inputs[key] = [p.encode() if isinstance(p, str) else p for p in inputs[key]]
         inputs = {k: np.array(v, TYPES[k]) if k in TYPES else v for k, v in inputs.items()}
         return self.call(name, inputs)
 
@@ -68,7 +70,7 @@ class SavedModelClient(Client):
         for key in inputs.keys() & {"log_probs", "audio", "frames"}:
             inputs.setdefault("lengths", np.int32(len(inputs[key])))
         batch = {
-            key: tf.constant([value], tf.string) if key == "phrases" else tf.constant(value[None])
+            key: tf.constant([value], tf.string) if key in GIVEN_LISTS else tf.constant(value[None])
             for key, value in inputs.items()
         }
         outputs = {k: v.numpy()[0] for k, v in self.loaded.signatures[name](**batch).items()}
@@ -81,9 +83,9 @@ class LiteClient(Client):
         self.run, self.takes_strings = run, takes_strings
 
     def call(self, name, inputs):
-        if "phrases" in inputs:
-            lines = np.frombuffer(b"\n".join(inputs["phrases"]), np.uint8)
-            inputs["phrases"] = np.array(inputs["phrases"], bytes) if self.takes_strings else lines
+        for key in inputs.keys() & GIVEN_LISTS:
+            lines = np.frombuffer(b"\n".join(inputs[key]), np.uint8)
+            inputs[key] = np.array(inputs[key], bytes) if self.takes_strings else lines
         outputs = self.run(name, inputs)
         for key in outputs.keys() & {*TEXTS, *LISTS}:
             text = outputs[key].tobytes().rstrip(b"\0").decode(errors="replace")

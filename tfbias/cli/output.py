@@ -108,6 +108,7 @@ def _formatted(args: argparse.Namespace, name: str, result: Result) -> str:
     if args.format == "text":
         return f"{result.tagged() if args.tags else result.text}\n"
     fields = {"file": name, **dataclasses.asdict(dataclasses.replace(result, nbest=[]))}
+    fields.pop("_lattice", None)
     fields["nbest"] = [{"text": entry.text, "score": entry.score} for entry in result.nbest]
     return json_line({**fields, "tagged": result.tagged()} if args.tags else fields)
 

@@ -18,6 +18,7 @@ _FLAGS = {
     "rescue_max_active": (int, "the most hypotheses that it adds"),
     "rescue_max_words": (int, "only for states that reach at most so many words"),
     "rescue_histories": (int, "only for so many hypotheses in a state"),
+    "lattice_beam": (float, "gives --recover the texts that cost up to so much more than the best"),
 }
 
 

@@ -10,10 +10,10 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
-from tfbias.decoders.calls import Decoded
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
 from tfbias.decoders.ctc import CTCDecoder
 from tfbias.decoders.wfst_calls import WFSTCalls
+from tfbias.decoders.wfst_lattice import LatticeWriter
 from tfbias.errors import InputError
 from tfbias.matching.phrase_index import PhraseTensors, index_phrases
 from tfbias.results import GraphResult
@@ -27,6 +27,7 @@ from tfbias.wfst.folder import read_graph
 from tfbias.wfst.layout import lay_out
 from tfbias.wfst.ngrams import WordLabels, as_rows
 from tfbias.wfst.options import split_options
+from tfbias.wfst.trellis import Lexis
 
 _SENTENCE_START = "<s>"
 
@@ -47,13 +48,19 @@ class GraphDecoder(CTCDecoder):
     def __init__(self, vocabulary: Vocabulary, graph: FilePath, **options: Any) -> None:
         self.graph_options, options = split_options(options)
         blank_of(vocabulary)
-        self._fst, names = read_graph(graph, vocabulary)
+        fst, names = read_graph(graph, vocabulary)
+        self._layout, self._start = lay_out(fst, self.graph_options.rescue_max_words), fst.start
         self._names = names + [_SENTENCE_START] * (_SENTENCE_START not in names)
         # This convention puts a space after each word, except in scripts without them.
         self.words = Vocabulary(self._names, blank=0, convention="subword-nmt")
         super().__init__(vocabulary, ordinary_words="none", **options)
-        self._calls = WFSTCalls(self._calls.graph, self.graph_options.jit)
-        del self._fst
+        beam, scale = self.graph_options.lattice_beam, self.graph_options.acoustic_scale
+        beam = None if beam is None else float(beam / scale)
+        self._calls = calls = WFSTCalls(self._calls.graph, self.graph_options.jit, beam)
+        if beam is not None:
+            lexis = Lexis(self._layout.columns, self._layout.words, vocabulary, self.words)
+            self._lattices = LatticeWriter(calls, lexis, beam, self.options.frame_seconds)
+        del self._layout
 
     def compile(
         self, phrases: AnyPhrases, ngrams: Mapping[str, float] | None = None
@@ -100,18 +107,21 @@ class GraphDecoder(CTCDecoder):
         with tf.device("CPU"):
             return cast(GraphResult, super()._decode(inputs, phrases))
 
-    def _result(self, skipped: list[str], decoded: Decoded) -> GraphResult:
-        extras = {name: value.numpy().item() for name, value in decoded.extras.items()}
-        return GraphResult(**vars(super()._result(skipped, decoded)), **extras)
+    def _searched(self, inputs: np.ndarray, phrases: AnyPhrases) -> GraphResult:
+        compiled = self.compile(phrases)
+        decoded = self._calls.decode(compiled._tensors, inputs, self.options.boost)
+        result, extras = self._result(compiled.skipped, decoded), dict(decoded.extras)
+        if trellis := extras.pop("trellis", None):
+            extras["_lattice"] = self._lattices.write(result, trellis, compiled._tensors)
+        return GraphResult(**vars(result), **extras)
 
     def _printed_vocabulary(self) -> Vocabulary:
         return self.words
 
     def _decoder_graph(self) -> DecoderGraph:
-        options, start, nbest = self.graph_options, self._fst.start, self.options.nbest
-        layout = lay_out(self._fst, options.rescue_max_words)
+        options, start, nbest = self.graph_options, self._start, self.options.nbest
         contexts = Contexts(self._matcher, self._names.index(_SENTENCE_START))
-        search = WFSTSearch(layout, self.vocabulary, contexts, options, start, nbest)
+        search = WFSTSearch(self._layout, self.vocabulary, contexts, options, start, nbest)
         return _WFSTDecoderGraph(self._matcher, search, WordFinder(self._matcher.alphabet))
 
 

@@ -15,6 +15,7 @@ from tfbias.search.pruning import Context
 from tfbias.search.wfst.listed_words import WFSTTables
 from tfbias.search.wfst.search import Found
 from tfbias.text.phrase_list import PhraseList
+from tfbias.wfst.trellis import Trellis
 
 # XLA compiles for each size, so sizes are these times a power of four.
 _FEWEST_FRAMES, _FEWEST_WORDS, _FEWEST_NGRAMS = 512, 128, 64
@@ -30,30 +31,38 @@ _MOST_ROOM = 1 << 17
 class WFSTCalls(GraphCalls):
     """Plain ops give the same results. They serve other matchers, and where a kernel is full."""
 
-    def __init__(self, graph: DecoderGraph, jit: bool) -> None:
+    def __init__(self, graph: DecoderGraph, jit: bool, lattice_beam: float | None) -> None:
         super().__init__(graph)
         self.has_kernels = jit and internals.available and graph.matcher.has_light_steps
+        search: Any = graph.search
+        self._find = functools.partial(search.find, lattice_beam=lattice_beam)
 
     def compile(self, phrases: PhraseList) -> CompiledTensors:
         return super().compile(phrases) if phrases.lines else self._empty_list
 
     def decode(self, phrases: CompiledTensors, inputs: np.ndarray, boost: float) -> Decoded:
+        """With a lattice beam, the extras have a `trellis` of arrays."""
         found = self._in_kernel(phrases, inputs, boost) if self.has_kernels else None
         if found is None:
             context = Context(phrases.tables, np.float32(boost))
             # A spare row keeps the tensor from being empty.
             arguments = (context, np.pad(inputs, [(0, 1), (0, 0)]), np.int32(len(inputs)))
             shapes = any_shape(context), tf.TensorShape([None, inputs.shape[1]]), tf.TensorShape([])
-            found = self.runner.plain("search", self._search.find, *arguments, shapes=shapes)
-        return self.rendered(phrases, found.nbest)
+            found = self.runner.plain("search", self._find, *arguments, shapes=shapes)
+        extras = {name: _as_array(value).item() for name, value in found.nbest.extras.items()}
+        if found.trellis:
+            parts = zip(found.trellis, _as_array(found.sizes), strict=True)
+            extras["trellis"] = Trellis(*(part.numpy()[:size] for part, size in parts))
+        return self.rendered(phrases, found.nbest._replace(extras=extras))
 
     def rendered(self, compiled: CompiledTensors, nbest: NBest) -> Decoded:
         paths = tf.nest.map_structure(_as_array, nbest.paths)
         size = _padded_size(int((paths.tokens >= 0).sum(1).max()), _FEWEST_WORDS)
         while self.has_kernels and size <= _MOST_WORDS:
             columns = np.stack([column[:, :size] for column in tf.nest.flatten(paths)], 1)
-            if columns.shape[2] < size:
-                break
+            if (lacking := size - columns.shape[2]) > 0:
+                columns = np.pad(columns, [(0, 0), (0, 0), (0, lacking)])
+                columns[:, 0, -lacking:] = -1
             key = ("render", size, compiled.listing.phrases.weights.shape[0])
             shown = [self.runner.xla(key, self._render, compiled.listing, x) for x in columns]
             if not any(_as_array(overflowed) for _, overflowed in shown):
@@ -61,10 +70,6 @@ class WFSTCalls(GraphCalls):
                 return Decoded(rows, _as_array(nbest.scores), extras=nbest.extras)
             size *= 4
         return super().rendered(compiled, nbest)
-
-    @property
-    def _search(self) -> Any:
-        return self.graph.search
 
     @functools.cached_property
     def _empty_list(self) -> CompiledTensors:
@@ -83,7 +88,7 @@ class WFSTCalls(GraphCalls):
                 _padded(inputs, frames),
                 np.int32(len(inputs)),
             )
-            find = functools.partial(self._search.find, growth=growth)
+            find = functools.partial(self._find, growth=growth)
             found: Found = self.runner.xla(("search", sizes, growth), find, *arguments)
             if not _as_array(found.is_full):
                 return found
@@ -94,7 +99,7 @@ class WFSTCalls(GraphCalls):
         """The `transcript_rows` of a path's `columns` `[5, T]`, and whether `[]` they overflow."""
 
         def render() -> tuple[tf.Tensor, tf.Tensor]:
-            path: Path = tf.nest.pack_sequence_as(self._search.path_of(0), tf.unstack(columns))
+            path: Path = tf.nest.pack_sequence_as(self.graph.search.path_of(0), tf.unstack(columns))
             transcript = self.graph.render(listing, path, _WORD_SHARE)
             return transcript_rows(transcript), transcript.overflowed
 

@@ -10,7 +10,7 @@ import numpy as np
 from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.errors import ExportError, SkippedPhraseWarning
 from tfbias.export.engine import Engine
-from tfbias.export.signatures import WITH_MEMORY, WITH_PREFIXES
+from tfbias.export.signatures import WITH_MEMORY, WITH_NGRAMS, WITH_PREFIXES
 from tfbias.export.status import Status
 from tfbias.matching.phrase_index import strings_as_tensors
 from tfbias.models.speech_model import try_front_end
@@ -51,6 +51,9 @@ def check_export(
     if WITH_MEMORY in names:
         strengths = {**boost, "memory_strength": source.memory_strength}
         answers[WITH_MEMORY] = call(WITH_MEMORY, **utterance, **listed, **strengths)
+    if WITH_NGRAMS in names:
+        ngrams = {"ngrams": [""], "ngram_probabilities": [1.0]}
+        answers[WITH_NGRAMS] = call(WITH_NGRAMS, **utterance, **listed, **ngrams, **boost)
     if (name := "detailed" + WITH_PREFIXES) in names:
         answers[name] = call(name, **utterance, **listed, categories=[1], **boost)
     if "compile" in names:

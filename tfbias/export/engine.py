@@ -9,6 +9,7 @@ import tensorflow as tf
 from tfbias.audio.reading import SAMPLE_RATE
 from tfbias.errors import InputError
 from tfbias.export import lists
+from tfbias.export.ngrams import NgramReader
 from tfbias.export.settings import FIXED_BYTES_A_PHRASE, FIXED_PHRASES, FIXED_SECONDS, Settings
 from tfbias.export.source import Source
 from tfbias.export.status import Status, if_usable, worst
@@ -58,7 +59,10 @@ class Engine:
         decode: To `Decoded`, from a compiled list, inputs `[T, ...]`, a length and `Strengths`.
         compiled_spec: The nest of specs of a compiled list.
         has_prefixes: Whether lists have `categories`, which doubles the work of matching.
+        ngrams: Adds n-grams to a compiled list, if the search takes any. `decode` then needs them.
     """
+
+    ngrams: NgramReader | None = None
 
     def __init__(self, source: Source, settings: Settings) -> None:
         self._configure(source, settings, is_fixed=settings.tpu)
@@ -73,7 +77,11 @@ class Engine:
         self.compiled_spec = ops.specs_of(self._traced_compile.structured_outputs)
         utterance = tf.TensorSpec(source.input_shape), tf.TensorSpec([], tf.int32)
         strengths = Strengths(tf.TensorSpec([]), tf.TensorSpec([]))
-        self.decode = traced(self._decode, self.compiled_spec, *utterance, strengths)
+        searched = self.compiled_spec
+        if source.graph.search.takes_ngrams:
+            self.ngrams = NgramReader(list(source.graph.matcher.vocabulary.tokens))
+            searched = self.ngrams.specs(searched)
+        self.decode = traced(self._decode, searched, *utterance, strengths)
 
     def _configure(self, source: Source, settings: Settings, is_fixed: bool) -> None:
         _check_runtime(source, settings, is_fixed)
@@ -188,8 +196,10 @@ def _check_runtime(source: Source, settings: Settings, is_fixed: bool) -> None:
             f"{type(matcher).__name__} needs string ops, which TFLite and XLA lack; "
             "export a SavedModel without xla and tpu, or use matcher='kmp'"
         )
-    if not (search.has_builtin_ops or is_plain):
-        raise InputError("a word graph exports only to saved_model; leave out tflite, xla and tpu")
+    if search.takes_ngrams and (settings.xla or is_fixed):
+        raise InputError(
+            "a word graph's export has no fixed shapes; leave out xla, tpu and fixed_shapes"
+        )
     if is_fixed and not search.takes_rooms:
         raise InputError(
             "the cache of your own attention decoder has no fixed shape; leave out xla, tpu and "

@@ -131,6 +131,8 @@ def _with_bytes(row: Tensors) -> Tensors:
     """One request's inputs with its list as lines, less its padding."""
     if "phrases" not in row:
         return row
+    if "ngrams" in row:  # A blank one or a copy changes nothing.
+        row = {**row, "ngrams": _as_lines(row["ngrams"])}
     strings = row["phrases"]
     entry = ops.indices_of(strings)
     columns: dict[str, tf.Tensor] = {
@@ -148,9 +150,12 @@ def _with_bytes(row: Tensors) -> Tensors:
     for name in columns:
         has_one_each = tf.equal(tf.size(row[name]), tf.size(strings))
         listed["weights"] = tf.where(has_one_each, listed["weights"], np.nan)
-    strings = tf.gather(strings, kept)
+    return {**row, **listed, "phrases": _as_lines(tf.gather(strings, kept))}
+
+
+def _as_lines(strings: tf.Tensor) -> tf.Tensor:
     data = tf.io.decode_raw(tf.strings.reduce_join(strings), tf.uint8)
-    return {**row, **listed, "phrases": join_lines(data, tf.strings.length(strings))}
+    return join_lines(data, tf.strings.length(strings))
 
 
 def _with_strings(name: str, output: tf.Tensor) -> tf.Tensor:

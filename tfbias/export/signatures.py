@@ -12,21 +12,24 @@ import tensorflow as tf
 
 from tfbias.export import details, lists, packing
 from tfbias.export.engine import Decoded, Engine, Strengths
+from tfbias.export.lines import selected
 from tfbias.export.settings import FORMAT_VERSION
 from tfbias.export.status import Status, if_usable, worst
 from tfbias.export.values import check_boost
+from tfbias.runtime import ops
 from tfbias.runtime.conversion import Signature, Tensors
 from tfbias.search.graph import CompiledTensors
 
 # The inputs and outputs whose uint8 bytes stand for one string, or for a string a line.
 STRINGS = frozenset({"text", "partial", "match_heard"})
-STRING_LISTS = frozenset({"phrases", "words", "matches", "skipped", "nbest"})
+STRING_LISTS = frozenset({"phrases", "ngrams", "words", "matches", "skipped", "nbest"})
 
 LINES = tf.TensorSpec([None], tf.uint8)
 OPAQUE = tf.TensorSpec([None], tf.int32)
 BOOST = {"boost": tf.TensorSpec([])}
 WITH_PREFIXES = "_with_prefixes"
 WITH_MEMORY = "detailed_with_memory"
+WITH_NGRAMS = "detailed_with_ngrams"
 
 
 class Signatures:
@@ -56,6 +59,9 @@ class Signatures:
     def detailed(self) -> dict[str, Signature]:
         inputs = {**self.utterance, **BOOST}
         signatures = self._taking_a_list("detailed", self._detailed, inputs)
+        if self.engine.ngrams:
+            ngrams = {"ngrams": LINES, "ngram_probabilities": tf.TensorSpec([None])}
+            signatures |= self._taking_a_list(WITH_NGRAMS, self._detailed, inputs | ngrams)
         if self.source.memory_strength is not None:
             inputs["memory_strength"] = tf.TensorSpec([])
             signatures |= self._taking_a_list(WITH_MEMORY, self._detailed, inputs)
@@ -96,8 +102,13 @@ class Signatures:
 
     def _detailed(self, inputs: Tensors) -> Tensors:
         compiled, status = self._compile(inputs)
-        outputs = self._describe(self._decode(inputs, compiled, status))
-        return {**outputs, "skipped": lists.skipped_lines(compiled.listing)}
+        skipped = lists.skipped_lines(compiled.listing)
+        if self.engine.ngrams and "ngrams" in inputs:
+            given = inputs["ngrams"], inputs["ngram_probabilities"]
+            compiled, problem, lost = self.engine.ngrams.added(compiled, *given)
+            status, both = worst(status, problem), ops.joined(*map(ops.as_int, (skipped, lost)))
+            skipped = tf.cast(selected(both, both > 0), tf.uint8)
+        return {**self._describe(self._decode(inputs, compiled, status)), "skipped": skipped}
 
     def _compile_and_pack(self, inputs: Tensors) -> Tensors:
         def packed(compiled: CompiledTensors, status: tf.Tensor) -> Tensors:
@@ -125,6 +136,8 @@ class Signatures:
             strength, problem = check_boost(inputs["memory_strength"])
             strengths, status = Strengths(boost, strength), worst(status, problem)
 
+        if self.engine.ngrams:
+            compiled = self.engine.ngrams.filled(compiled)
         decoded = self.engine.decode(compiled, frames, if_usable(status, length), strengths)
         status = worst(status, decoded.status)
         best = decoded.best._replace(text=if_usable(status, decoded.best.text))

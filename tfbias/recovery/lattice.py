@@ -40,7 +40,13 @@ class Lattice:
 
     @classmethod
     def from_result(cls, result: Any) -> "Lattice":
-        """The n-best list of any decoder's result, sharing the words that they agree on."""
+        """The lattice of a word graph's search with a `lattice_beam`.
+
+        Of any other result it is the n-best list, sharing the words that they agree on.
+        """
+        own = getattr(result, "_lattice", None)
+        if own is not None and own.text == result.text:
+            return cls(own.times, own.arcs)
         return cls(*nbest.times_and_arcs(getattr(result, "nbest", None) or [result]))
 
     @classmethod

@@ -13,10 +13,11 @@ from tfbias.runtime.runner import any_shape, traced
 Size: TypeAlias = int | tf.Tensor
 
 _is_for_tflite = contextvars.ContextVar("is_for_tflite", default=False)
+is_for_tflite = _is_for_tflite.get
 
 
 def tracing_for_tflite(is_so: bool) -> contextlib.AbstractContextManager[None]:
-    """Where TensorFlow and TFLite want a product in different forms, this says which to give."""
+    """Where TensorFlow and TFLite want an op in different forms, this says which to give."""
     return xla_cpu.setting(_is_for_tflite, is_so)
 
 
@@ -240,6 +241,8 @@ def _keep_sums_apart() -> None:
 
 def rarely(is_needed: tf.Tensor, compute: Any, otherwise: Any) -> Any:
     """`tf.cond` for a large `compute`, whose every op TensorFlow would visit even when idle."""
+    if is_for_tflite():
+        return tf.cond(is_needed, compute, lambda: otherwise)
     call = tf.function(compute, autograph=False, experimental_attributes={"_noinline": True})
     return tf.cond(is_needed, call, lambda: otherwise)
 

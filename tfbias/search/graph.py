@@ -31,7 +31,7 @@ class Search:
 
     has_fixed_shapes = False  # So XLA can compile it.
     takes_rooms = False  # So it has fixed shapes within `rooms.fixed`.
-    has_builtin_ops = True  # So it converts to TFLite.
+    takes_ngrams = False  # With each list. It is then a word graph's.
     runs_networks = True  # Between its steps.
     calibration = FRAMES
     own_tokens = 0  # How many vectors `Support.own` has.

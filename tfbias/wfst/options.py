@@ -34,6 +34,8 @@ class GraphOptions:
         rescue_max_active: The most that it adds. 0 turns it off.
         rescue_max_words: A state that can reach more words than this does not count.
         rescue_histories: Only so many of the best hypotheses in each state count; None for all.
+        lattice_beam: `Lattice.from_result` gives all texts that cost up to so much more than the
+            best. None records no lattice.
         interpolate: From words' costs `[n]` in the graph and in n-grams to their new costs.
         jit: Whether XLA compiles the search, which then starts later and runs many times as fast.
     """
@@ -47,6 +49,7 @@ class GraphOptions:
     rescue_max_words: int = 1000
     rescue_histories: int | None = None
     interpolate: Callable[[Any, Any], Any] = mixture
+    lattice_beam: float | None = None
     jit: bool = True
 
     def __post_init__(self) -> None:
@@ -55,6 +58,8 @@ class GraphOptions:
         check_number(self.blank_skip, "blank_skip", 0.5, 1)
         if self.rescue_beam is not None:
             check_number(self.rescue_beam, "rescue_beam", self.graph_beam, _WIDEST_BEAM)
+        if self.lattice_beam is not None:
+            check_number(self.lattice_beam, "lattice_beam", 0, _WIDEST_BEAM)
         check_count(self.max_active, "max_active", MAX_ACTIVE)
         check_count(self.rescue_max_active, "rescue_max_active", MAX_ACTIVE, least=0)
         check_count(self.rescue_max_words, "rescue_max_words", 1 << 30)

@@ -49,7 +49,7 @@ def among_best(
     if not xla_cpu.in_kernel():
         slots, order = _numbered(keys), tf.math.top_k(-costs, size).indices
         order = tf.gather(order, tf.math.top_k(-tf.gather(slots, order), size).indices)
-        places = tf.math.invert_permutation(order)
+        places = tf.scatter_nd(tf.expand_dims(order, 1), tf.range(size), [size])
         ranks = places - tf.gather(ops.least_at(places, slots, size), slots)
         return lambda rows: tf.gather(ranks, rows) < most
     cells, slots, earlier = _hashed(scratch, name, keys, size, lambda row, held: row > held)
@@ -68,20 +68,29 @@ def among_best(
 
 
 def in_order(margins: tf.Tensor, rows: tf.Tensor) -> tf.Tensor:
-    """`margins` `[n]` of 0 or more as float64 `[n]`, in which no two `rows` `[n]` are equal."""
+    """`margins` `[n]` of 0 or more, for `within`. A kernel's differ for all `rows` `[n]`."""
+    if not xla_cpu.in_kernel():
+        return margins
     return tf.cast(margins, tf.float64) + _TIE * tf.cast(rows, tf.float64)
 
 
-def cutoff(values: Table, width: Any, most: Any) -> tf.Tensor:
-    """A limit `[]` of at most `width` `[]`, within which the `most` `[]` lowest `values` lie.
+def within(values: Table, width: Any, most: Any) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
+    """A function from rows `[n]` and their values, to whether `[n]` they make a beam.
 
-    They are a column of `in_order`.
+    That holds the `most` `[]` lowest of a column of `in_order`, up to a `width` `[]`.
     """
-    width = tf.cast(width, tf.float64)
-    if not xla_cpu.in_kernel():
-        lowest = -tf.math.top_k(-values.columns, tf.minimum(values.size, most)).values
-        return tf.minimum(tf.reduce_max(lowest), width)
+    if xla_cpu.in_kernel():
+        limit = _cutoff(values, tf.cast(width, tf.float64), most)
+        return lambda _, value: value <= limit
+    padded = ops.joined(values.columns, [np.inf])  # The table may be empty.
+    last = tf.math.top_k(-padded, tf.minimum(values.size + 1, most)).indices[-1]
+    limit = tf.gather(padded, last)
+    return lambda row, value: (
+        tf.where(row <= last, value <= limit, value < limit) & (value <= width)
+    )
 
+
+def _cutoff(values: Table, width: tf.Tensor, most: Any) -> tf.Tensor:
     def count(limit: tf.Tensor, size: tf.Tensor) -> tf.Tensor:
         def add(_: Any, value: tf.Tensor, total: tf.Tensor) -> tf.Tensor:
             return total + ops.as_int(tf.squeeze(value) <= limit)
@@ -91,9 +100,9 @@ def cutoff(values: Table, width: Any, most: Any) -> tf.Tensor:
     def halve(at: tuple[Any, ...]) -> tuple[Any, ...]:
         left, low, high = at
         middle = (low + high) / 2
-        within = count(middle, values.size)
-        low, high = tf.where(within > most, low, middle), tf.where(within > most, middle, high)
-        return tf.where(tf.equal(within, most), 0, left - 1), low, high
+        found = count(middle, values.size)
+        low, high = tf.where(found > most, low, middle), tf.where(found > most, middle, high)
+        return tf.where(tf.equal(found, most), 0, left - 1), low, high
 
     is_crowded = count(width, values.size * ops.as_int(values.size > most)) > most
     start = _MOST_HALVINGS * ops.as_int(is_crowded), np.float64(0), width

@@ -14,6 +14,7 @@ from tfbias.search.wfst.tables import FLOAT, INT, Journal, Scratch, Table, lower
 from tfbias.search.wfst.thresholds import TOKEN, Lowest, Thresholds, Tokens
 from tfbias.wfst.layout import CLOSING, EMITTING, EPSILON
 from tfbias.wfst.options import GraphOptions
+from tfbias.wfst.trellis import UNIT
 
 # Finite, so that differences of costs are numbers.
 HIGHEST_COST = 1e5
@@ -37,6 +38,7 @@ class Frontier(NamedTuple):
         tokens: The live hypotheses, which are the last rows of the backpointers.
         known: Their contexts.
         backpointers: The parent and arc of each hypothesis that has lived.
+        merges: As in a `Trellis`, or `()` if no lattice is wanted.
         memory: Of the `Scratch`.
         kind: `[]`, of the arcs that come next. Rounds of `CLOSING` take epsilon arcs too.
         repeats: `[]`, how many rounds of that kind have just been.
@@ -51,6 +53,7 @@ class Frontier(NamedTuple):
     tokens: Table
     known: Known
     backpointers: Journal
+    merges: Any
     memory: Any
     kind: Any = EPSILON
     repeats: Any = 0
@@ -82,6 +85,7 @@ class Passing:
         context: The list.
         costs: `[S, 1 + V]`, 0 for reading nothing and then the model's, in each frame to be read.
         steps: `[]`, how many of those count.
+        lattice_beam: In nats, the most by which a merge that is recorded may lose; None for none.
     """
 
     wfst: Any
@@ -91,6 +95,7 @@ class Passing:
     context: Context
     costs: tf.Tensor
     steps: tf.Tensor
+    lattice_beam: float | None
 
     def run(self, start: int, rooms: Rooms) -> Frontier:
         """From the state `start` to the end of the frames, or to where no hypothesis can go on."""
@@ -98,11 +103,13 @@ class Passing:
         first = Tokens(*map(tf.constant, ([start], [context], [0], [0.0], [0.0], [0.0], [0], [-1])))
         backpointers = Journal.empty(2, rooms.journal).extended(tf.constant([[0, -1]]))
         memory = Scratch.memory_for(self._scratch_rows(known), rooms.tokens)
-        at = Frontier(Table.of(first, rooms.tokens), known, backpointers, memory)
+        merges: Any = () if self.lattice_beam is None else Journal.empty(5, rooms.journal)
+        at = Frontier(Table.of(first, rooms.tokens), known, backpointers, merges, memory)
         shapes = Frontier(
             at.tokens.shapes(),
             Known(*(table.shapes() for table in known)),
             backpointers.shapes(),
+            merges and merges.shapes(),
             ops.shapes_of(memory),
             *[tf.TensorShape([])] * len(Frontier._field_defaults),
         )
@@ -154,10 +161,13 @@ class Passing:
         kind = tf.where(can_read & (step < self.steps), EMITTING, CLOSING)
         kind = tf.where(is_closing, _DONE, kind)
         kind = tf.where(can_move & (at.repeats < _MOST_EPSILON_ROUNDS), epsilon_kind, kind)
+        merges = at.merges and self._with_merges(at.merges, arrivals, best_of)
+        is_full = scratch.is_full | known.pairs.is_full | backpointers.is_full
         return Frontier(
             tokens,
             known,
             backpointers,
+            merges,
             scratch.memory,
             kind=kind,
             repeats=tf.where(tf.equal(kind, at.kind) & ~emits, at.repeats + 1, 0),
@@ -166,8 +176,19 @@ class Passing:
             best=best,
             offset=at.offset + at.best,
             expanded=at.expanded + at.tokens.size * ops.as_int(emits),
-            is_full=at.is_full | scratch.is_full | known.pairs.is_full | backpointers.is_full,
+            is_full=at.is_full | is_full | (merges.is_full if merges else False),
         )
+
+    def _with_merges(self, merges: Journal, arrivals: Table, best_of: Any) -> Journal:
+        def add(rows: tf.Tensor, loser: Tokens, merges: Journal) -> Journal:
+            winner = arrivals.at(best := best_of(rows))
+            lag = loser.costs - winner.costs
+            is_wanted = tf.not_equal(best, rows) & (lag <= self.lattice_beam)
+            units = ops.as_int(tf.where(is_wanted, lag, 0.0) / UNIT + 0.5)
+            links = [loser.parents, loser.arcs, winner.parents, winner.arcs, units]
+            return merges.extended(tf.stack(links, 1), is_wanted)
+
+        return arrivals.fold(add, merges)
 
     def _bound(self, states: tf.Tensor, kind: Any) -> tf.Tensor:
         """The first arc `[n]` of a `kind` of each of `states` `[n]`."""

@@ -1,5 +1,6 @@
 """The search of a word graph, from a model's scores to the n best paths of words."""
 
+import functools
 import math
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from tfbias.search.wfst.word_times import timed_words
 from tfbias.text.vocabulary import Vocabulary
 from tfbias.wfst.layout import CLOSING, EPSILON, Layout
 from tfbias.wfst.options import GraphOptions
+from tfbias.wfst.trellis import Trellis
 
 # A token within so many nats on both sides of skipped frames might be said twice.
 _MAY_REPEAT = 9.0
@@ -30,10 +32,15 @@ _TOKENS, _PAIRS, _BACKPOINTERS = 1 << 14, 4, 128
 
 
 class Found(NamedTuple):
-    """The `nbest`, which is void if a kernel's room `is_full` `[]`."""
+    """The `nbest`, which is void if a kernel's room `is_full` `[]`.
+
+    For a lattice there is a `trellis`, of whose arrays the first `sizes` `[4]` rows count.
+    """
 
     nbest: NBest
     is_full: tf.Tensor
+    trellis: Any = ()
+    sizes: Any = ()
 
 
 class _Frames(NamedTuple):
@@ -49,7 +56,7 @@ class _Frames(NamedTuple):
 class WFSTSearch(Search):
     """Viterbi token passing. A hypothesis is a state of the graph and a context."""
 
-    has_builtin_ops = False
+    takes_ngrams = True
 
     def __init__(
         self,
@@ -79,7 +86,12 @@ class WFSTSearch(Search):
         return self.find(context, inputs[: tf.maximum(length, 1)], length).nbest
 
     def find(
-        self, context: Context, inputs: tf.Tensor, length: tf.Tensor, growth: int = 1
+        self,
+        context: Context,
+        inputs: tf.Tensor,
+        length: tf.Tensor,
+        growth: int = 1,
+        lattice_beam: float | None = None,
     ) -> Found:
         """`best_paths`. For `xla_cpu` it is one kernel, with `growth` times the usual room."""
         frames, wfst = self._frames(inputs, length), Layout(*map(tf.convert_to_tensor, self._wfst))
@@ -89,14 +101,26 @@ class WFSTSearch(Search):
 
         def search() -> Found:
             given = self._contexts, self._thresholds, self._options, context
-            at = Passing(wfst, *given, frames.costs, frames.count).run(self._start, rooms)
-            ends, totals, reached_final = self._endings(wfst, at, rooms.tokens)
+            passing = Passing(wfst, *given, frames.costs, frames.count, lattice_beam)
+            at = passing.run(self._start, rooms)
+            ends, totals, reached_final, all_totals = self._endings(wfst, at, rooms.tokens)
             arcs = self._trace_back(at, ends, rounds)
-            paths = ops.map_rows(lambda path: self._timed(wfst, frames, path), arcs)
+            timed = functools.partial(self._timed, wfst, frames)
+            if xla_cpu.in_kernel():
+                paths = ops.map_rows(timed, arcs)
+            else:
+                paths = ops.stacked(lambda rank: timed(tf.gather(arcs, rank)), self._nbest)
             scores = tf.maximum(-totals - at.offset - frames.skipped_cost, ops.IMPOSSIBLE)
             reached_final &= at.step >= frames.count
             extras = {"reached_final": reached_final, "states_expanded": at.expanded}
-            return Found(NBest(paths, scores, extras), at.is_full | (at.rounds >= rounds - 1))
+            found = Found(NBest(paths, scores, extras), at.is_full | (at.rounds >= rounds - 2))
+            if lattice_beam is None:
+                return found
+            trellis = Trellis(
+                at.backpointers.whole(), at.merges.whole(), all_totals, frames.indices
+            )
+            sizes = tf.stack([at.backpointers.size, at.merges.size, at.tokens.size, frames.count])
+            return found._replace(trellis=trellis, sizes=sizes)
 
         return xla_cpu.as_one_kernel(search)
 
@@ -133,7 +157,10 @@ class WFSTSearch(Search):
         return _Frames(indices, tf.pad(costs, [[0, 0], [1, 0]]), least, steps, skipped_cost)
 
     def _endings(self, wfst: Any, at: Frontier, room: int) -> tuple[tf.Tensor, ...]:
-        """The backpointers `[n]` of the n best texts, their costs `[n]`, and if any can end."""
+        """The backpointers `[n]` of the n best texts, their costs `[n]`, and if any can end.
+
+        Last comes the cost of ending in each live hypothesis.
+        """
         scratch = Scratch(rows := {"totals": FLOAT, "by_text": groups.GROUPING}, {})
         scratch.memory = Scratch.memory_for(rows, room)
 
@@ -157,7 +184,7 @@ class WFSTSearch(Search):
 
         nothing = tf.zeros([self._nbest], tf.int32), tf.fill([self._nbest], np.inf)
         ends, costs = totals.fold(rank, nothing)
-        return ends + at.backpointers.size - at.tokens.size, costs, reached_final
+        return ends + at.backpointers.size - at.tokens.size, costs, reached_final, totals.columns
 
     def _trace_back(self, at: Frontier, ends: tf.Tensor, room: int) -> tf.Tensor:
         """The arcs `[n, R]`, one or -1 a round, that lead to the backpointers `ends` `[n]`."""
@@ -167,16 +194,16 @@ class WFSTSearch(Search):
             parents, taken = tf.unstack(tf.gather(backpointers, rows), axis=1)
             return parents, arcs.extended(taken[None])
 
-        start = Journal.empty(self._nbest, room)
+        # TFLite's loops take no empty tensor.
+        start = Journal.empty(self._nbest, room).extended(tf.fill([1, self._nbest], -1))
         arcs = tf.while_loop(
-            lambda _, arcs: (arcs.size < at.rounds) & ~tf.convert_to_tensor(arcs.is_full),
+            lambda _, arcs: (arcs.size <= at.rounds) & ~tf.convert_to_tensor(arcs.is_full),
             back,
             (ends, start),
             (ends.shape, start.shapes()),
             parallel_iterations=1,
         )[1].whole()
-        rows = at.rounds - 1 - ops.indices_of(arcs)
-        return tf.transpose(tf.where(rows[:, None] < 0, -1, ops.take(arcs, rows)))
+        return tf.transpose(ops.take(arcs, at.rounds - ops.indices_of(arcs)))
 
     def _timed(self, wfst: Any, frames: _Frames, arcs: tf.Tensor) -> Path:
         columns, labels = (

@@ -11,6 +11,7 @@ Otherwise it copies the column at every turn, so most loops here read some table
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import tensorflow as tf
 
 from tfbias.runtime import ops, xla_cpu
@@ -117,6 +118,9 @@ class Table(NamedTuple):
         """
         if not xla_cpu.in_kernel():
             first, end = bounds_of(self.columns)
+            if ops.is_for_tflite():
+                indices, offsets = ops.unroll(end - first, tf.reduce_sum(end - first))
+                return body(indices, tf.gather(first, indices) + offsets, carry)
             splits, members = tf.raw_ops.RaggedRange(
                 starts=first, limits=end, deltas=1, Tsplits=tf.int32
             )
@@ -157,14 +161,14 @@ class Table(NamedTuple):
 
 
 class Journal(NamedTuple):
-    """A table of int32 rows `[F]` that is only read at the end. Growing does not copy it."""
+    """A table of int32 rows `[F]` that is only read at the end. Only TFLite copies it to grow."""
 
     parts: Any
     size: tf.Tensor
 
     @classmethod
     def empty(cls, width: int, room: int) -> "Journal":
-        if xla_cpu.in_kernel():
+        if _is_one_tensor():
             return cls(*Table.empty(tf.TensorSpec([width], tf.int32), room))
         parts = tf.TensorArray(
             tf.int32, 0, dynamic_size=True, infer_shape=False, element_shape=[None, width]
@@ -176,18 +180,26 @@ class Journal(NamedTuple):
         return Table(*self).is_full
 
     def shapes(self) -> "Journal":
-        return ops.shapes_of(self) if xla_cpu.in_kernel() else Journal(None, tf.TensorShape([]))
+        return (
+            Journal(*Table(*self).shapes())
+            if _is_one_tensor()
+            else Journal(None, tf.TensorShape([]))
+        )
 
     def extended(self, rows: tf.Tensor, wanted: tf.Tensor | None = None) -> "Journal":
         """As in a `Table`."""
-        if xla_cpu.in_kernel():
+        if _is_one_tensor():
             return Journal(*Table(*self).extended(rows, wanted))
         rows = rows if wanted is None else tf.gather(rows, tf.reshape(tf.where(wanted), [-1]))
         return Journal(self.parts.write(self.parts.size(), rows), self.size + tf.shape(rows)[0])
 
     def whole(self) -> tf.Tensor:
         """The rows `[size, F]`, and in a kernel the rest of their room."""
-        return self.parts if xla_cpu.in_kernel() else self.parts.concat()
+        return self.parts if _is_one_tensor() else self.parts.concat()
+
+
+def _is_one_tensor() -> bool:
+    return xla_cpu.in_kernel() or ops.is_for_tflite()
 
 
 class Scratch:
@@ -224,10 +236,17 @@ class Scratch:
 
 def lower_bound(rising: tf.Tensor, values: tf.Tensor, wanted: Any = None) -> tf.Tensor:
     """`tf.searchsorted` of `values` `[n]`. A kernel's one value may get 0 unless it is `wanted`."""
-    if not xla_cpu.in_kernel():
-        rows = [tf.reshape(vector, [1, -1]) for vector in (rising, values)]
-        return tf.reshape(tf.raw_ops.LowerBound(sorted_inputs=rows[0], values=rows[1]), [-1])
-    size = rising.shape[0]
+    if xla_cpu.in_kernel():
+        return bisected(rising, values, wanted)
+    if ops.is_for_tflite():
+        return bisected(rising, values)
+    rows = [tf.reshape(vector, [1, -1]) for vector in (rising, values)]
+    return tf.reshape(tf.raw_ops.LowerBound(sorted_inputs=rows[0], values=rows[1]), [-1])
+
+
+def bisected(rising: tf.Tensor, values: tf.Tensor, wanted: Any = None) -> tf.Tensor:
+    """The same in ops that every runtime has."""
+    size = ops.size_of(rising)
 
     def halve(at: tuple[Any, Any]) -> tuple[Any, Any]:
         stride, below = at
@@ -235,10 +254,11 @@ def lower_bound(rising: tf.Tensor, values: tf.Tensor, wanted: Any = None) -> tf.
         below = tf.where(tf.gather(rising, further - 1) < values, further, below)
         return tf.bitwise.right_shift(stride, 1), below
 
-    stride = (1 << size.bit_length() - 1) * (
-        1 if wanted is None else ops.as_int(tf.squeeze(wanted))
-    )
-    return repeat(lambda at: at[0] > 0, halve, (stride, tf.zeros_like(values)))[1]
+    powers = 1 << np.arange(31, dtype=np.int32)
+    stride = tf.reduce_max(tf.where(tf.less_equal(powers, size), powers, 0))
+    if wanted is not None:
+        stride *= ops.as_int(tf.squeeze(wanted))
+    return repeat(lambda at: at[0] > 0, halve, (stride, tf.zeros_like(values, tf.int32)))[1]
 
 
 def count_up(first: Any, end: Any, body: Callable[[tf.Tensor, Any], Any], carry: Any) -> Any:

@@ -120,8 +120,8 @@ class Thresholds:
         slack = tf.where(keeps_all, np.inf, 0.0)
         merged = self._merged(scratch, tokens, lowest, best_of, self.width + slack)
         most = tf.where(keeps_all, merged.size, self.beam.most)
-        limit = _cutoff(merged, Beam(self.beam.width + slack, most))
-        kept = _with_rows(scratch.table("survivors"), merged, limit)
+        is_within = _within(merged, Beam(self.beam.width + slack, most))
+        kept = _with_rows(scratch.table("survivors"), merged, is_within)
         if self.rescue:
             columns, is_early = merged.columns, lambda _: True
             if self.histories:
@@ -129,11 +129,11 @@ class Thresholds:
                 is_early = groups.among_best(scratch, "by_state", *rivals, self.histories)
 
             def choose(at: tf.Tensor, rival: _Rival) -> tuple[Any, Any]:
-                is_out = (rival.margins > limit) & is_early(at)
+                is_out = ~is_within(at, rival.margins) & is_early(at)
                 return rival, is_out & deserves(rival.states, rival.contexts, is_out)
 
             deserving = scratch.select("deserving", merged, choose)
-            kept = _with_rows(kept, deserving, _cutoff(deserving, self.rescue))
+            kept = _with_rows(kept, deserving, _within(deserving, self.rescue))
         return scratch.keep("survivors", kept)
 
     def _merged(
@@ -161,9 +161,11 @@ class Thresholds:
         return scratch.select("ranked", merged, lambda at, rival: (rival, is_early(at)))
 
 
-def _cutoff(rivals: Table, beam: Beam) -> tf.Tensor:
-    return groups.cutoff(Table(rivals.columns.margins, rivals.size), *beam)
+def _within(rivals: Table, beam: Beam) -> Any:
+    return groups.within(Table(rivals.columns.margins, rivals.size), *beam)
 
 
-def _with_rows(kept: Table, rivals: Table, limit: tf.Tensor) -> Table:
-    return rivals.fold(lambda _, new, rows: rows.extended(new.rows, new.margins <= limit), kept)
+def _with_rows(kept: Table, rivals: Table, is_within: Any) -> Table:
+    return rivals.fold(
+        lambda at, new, rows: rows.extended(new.rows, is_within(at, new.margins)), kept
+    )

@@ -59,9 +59,10 @@ def timed_words(
     by_marks = tf.gather(runs, gaps) - 1
 
     # Otherwise the words share the tokens by their lengths.
-    spelled, ends = tf.cast(ops.cumsum(sizes * is_new), tf.float64), ops.cumsum(word_sizes)
-    shares = (spelled - tf.cast(sizes, tf.float64) / 2) / tf.maximum(spelled[-1], 1)
-    by_length = lower_bound(ends, ops.as_int(tf.math.ceil(shares * tf.cast(ends[-1], tf.float64))))
+    spelled, ends = ops.cumsum(sizes * is_new), ops.cumsum(word_sizes)
+    middles = ops.as_float(2 * spelled - sizes) * ops.as_float(ends[-1])
+    middles /= ops.as_float(2 * tf.maximum(spelled[-1], 1))
+    by_length = lower_bound(ends, ops.as_int(tf.math.ceil(middles)))
 
     is_marked = tf.equal(runs[-1], tf.reduce_sum(ops.as_int(labels > 0)))
     rows = tf.clip_by_value(tf.where(is_marked, by_marks, by_length), 0, count - 1)

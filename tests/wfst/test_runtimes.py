@@ -1,4 +1,4 @@
-"""The XLA kernel against the same search as plain ops, which is checked by enumeration."""
+"""XLA and TFLite against the same search as plain ops, which is checked by enumeration."""
 
 import dataclasses
 from unittest import mock
@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import tfbias
+from tests.export import clients
 from tests.wfst.tiny import LETTERS, random_scores
 from tfbias.decoders import wfst_calls
 from tfbias.search.wfst import search
@@ -18,7 +19,7 @@ PHRASES = ["BB", "a b a", "b ab"]
 @pytest.fixture(scope="module")
 def decoder(tiny_graph):
     """Every limit is so tight that it acts."""
-    rescue = {"rescue_beam": 20, "rescue_max_active": 2, "rescue_histories": 2}
+    rescue = {"rescue_beam": 20, "rescue_max_active": 2, "rescue_histories": 2, "lattice_beam": 6}
     with (
         mock.patch.object(search, "_BACKPOINTERS", 4),
         mock.patch.object(wfst_calls, "_MOST_ROOM", 512),
@@ -36,6 +37,9 @@ def assert_as_plain_ops(decoder, scores, phrases=PHRASES):
         assert ours == dataclasses.replace(theirs, score=pytest.approx(theirs.score, abs=0.01))
         confidences = [word.confidence for word in theirs.words]
         assert [word.confidence for word in ours.words] == pytest.approx(confidences, abs=0.01)
+    ours, theirs = map(tfbias.Lattice.from_result, (result, expected))
+    assert sorted(arc.word for arc in ours.arcs) == sorted(arc.word for arc in theirs.arcs)
+    assert ours.ahead[ours.start] == pytest.approx(result.score)
     assert result.states_expanded == expected.states_expanded
     assert result.reached_final == expected.reached_final
 
@@ -58,3 +62,16 @@ def test_a_kernel_that_runs_out_of_room_gives_way(decoder):
     assert decoder._calls._in_kernel(compiled, scores[:40], 1.0) is not None
     assert decoder._calls._in_kernel(compiled, scores, 1.0) is None
     assert_as_plain_ops(decoder, scores)
+
+
+def test_tflite_with_ngrams(decoder, tmp_path):
+    with mock.patch.object(decoder._calls, "has_kernels", False):
+        tfbias.export_model(decoder, tmp_path / "g.tflite", to="tflite", signatures=["detailed"])
+    ngrams = {"ngrams": list(NGRAMS), "ngram_probabilities": list(NGRAMS.values())}
+    with clients.tflite_runtime_client(tmp_path / "g.tflite") as old:
+        for export in (clients.litert_client(tmp_path / "g.tflite"), old):
+            for seed, frames in enumerate([40, 30, 1, 0, 12]):
+                scores, phrases = random_scores(seed, frames), PHRASES[seed:]
+                listed = clients.weighted(phrases)
+                outputs = export("detailed_with_ngrams", log_probs=scores, **listed, **ngrams)
+                clients.assert_same(outputs, decoder.decode(scores, phrases, NGRAMS))
