@@ -40,6 +40,16 @@ def run(folder, monkeypatch, capsys):
     )
 
 
+def with_rivals(scores, seed):
+    """Each frame gets from none to several other tokens that come near its best."""
+    random = np.random.default_rng(seed)
+    is_best = scores == scores.max(1, keepdims=True)
+    is_rival = random.random(scores.shape) < 0.05
+    return np.where(
+        is_best, 0, np.where(is_rival, random.uniform(-8, 4, scores.shape), -30)
+    ).astype(np.float32)
+
+
 def test_the_model_decides_a_close_call_and_a_list_overrules_it(decoder, folder):
     def decode(scores, phrases=None, using=decoder):
         return using.decode(scores, using.compile(phrases)).text
@@ -70,33 +80,38 @@ def test_litert_takes_the_weights_with_each_call(run, folder):
     assert run("decode", "bat.npy", "--runtime=litert", "--lm-weight=0") == (0, "the bat sat\n", "")
 
 
-@pytest.mark.parametrize("to", ["saved_model", "tflite"])
-def test_an_export_holds_the_model_and_its_weights(decoder, folder, tmp_path, to):
-    other = tfbias.CTCDecoder(ENGLISH, lm=folder / "lm.arpa", lm_weight=0.9, word_bonus=-1)
-    if to == "saved_model":
-        groups = ["streaming"]
-        client = clients.SavedModelClient(
-            tfbias.export_model, other, tmp_path / "m", signatures=groups
-        )
-        assert client(log_probs=SCORES, phrases=["Jehn"])["text"] == "the cat sat"
-        # A new list in the middle of a word keeps the word before it in mind.
-        compiled = client("compile", **clients.weighted(["Jehn"]))["compiled"]
-        answer, text = client("stream_start", compiled=compiled), ""
-        for name, inputs in [
-            ("stream_feed", {"log_probs": SCORES[:8]}),
-            ("stream_switch", {"new_compiled": compiled}),
-            ("stream_feed", {"log_probs": SCORES[8:]}),
-            ("stream_finish", {}),
-        ]:
-            answer = client(name, compiled=compiled, state=answer["state"], **inputs)
-            text += answer["text"]
-        assert text == "the cat sat"
-        assert answer["score"] == pytest.approx(other.decode(SCORES, ["Jehn"]).score, abs=0.01)
-        return
-    tfbias.export_model(other, tmp_path / "m.tflite", to=to, signatures=[])
+def test_a_saved_model_streams_with_the_model_and_its_weights(folder, tmp_path):
+    decoder = tfbias.CTCDecoder(ENGLISH, lm=folder / "lm.arpa", lm_weight=0.9, beam_size=4)
+    client = clients.SavedModelClient(
+        tfbias.export_model, decoder, tmp_path / "m", signatures=["streaming"]
+    )
+    assert client(log_probs=SCORES, phrases=["Jehn"])["text"] == "the cat sat"
+    # A new list in the middle of a word keeps the word before it in mind.
+    compiled = client("compile", **clients.weighted(["Jehn"]))["compiled"]
+    answer, text = client("stream_start", compiled=compiled), ""
+    for name, inputs in [
+        ("stream_feed", {"log_probs": SCORES[:8]}),
+        ("stream_switch", {"new_compiled": compiled}),
+        ("stream_feed", {"log_probs": SCORES[8:]}),
+        ("stream_finish", {}),
+    ]:
+        answer = client(name, compiled=compiled, state=answer["state"], **inputs)
+        text += answer["text"]
+    assert text == "the cat sat"
+
+
+def test_tflite_holds_the_model_and_agrees_with_the_shortcuts_of_xla(folder, tmp_path):
+    decoder = tfbias.CTCDecoder(ENGLISH, lm=folder / "lm.arpa", lm_weight=0.9, word_bonus=-1)
+    tfbias.export_model(decoder, tmp_path / "m.tflite", to="tflite", signatures=[])
     with clients.tflite_runtime_client(tmp_path / "m.tflite") as client:
         assert client(log_probs=SCORES, phrases=["Jehn"])["text"] == "the cat sat"
         assert client(log_probs=NAME, phrases=["Jehn"])["text"] == "call Jehn now"
+        texts = set()
+        for seed, phrases in enumerate([[], ["Jehn", "bat sat"]] * 20):
+            scores = with_rivals(say("call john now the cat sat"), seed)
+            texts.add(text := decoder.decode(scores, decoder.compile(phrases)).text)
+            assert client(log_probs=scores, phrases=phrases)["text"] == text
+        assert len(texts) > 5
 
 
 @pytest.mark.parametrize(

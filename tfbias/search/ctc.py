@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import tensorflow as tf
 
@@ -15,6 +15,15 @@ from tfbias.search.support import FIRST_OWN, NO_TOKEN
 
 # Four steps in five have at most two tokens above the floor, beside the blank.
 _FEW_CHOICES = 3
+# A language model soon leaves most hypotheses far behind. Those so many nats below the best are
+# dropped, and then three steps in four need only a third of a beam of 24.
+_MARGIN = 10.0
+# In a smaller beam, steps of their own for that third would save too little to be compiled.
+_SMALLEST_SPLIT_BEAM = 12
+# It lifts no token from as far below as a list does, so without one this share of the depth serves.
+_REACH_WITHOUT_LIST = 2 / 3
+
+_Step = tuple[SearchState, tf.Tensor, Notes]
 
 
 class Beam(NamedTuple):
@@ -77,7 +86,9 @@ class CTCSearch(BeamSearch):
     ) -> tuple[SearchState, History]:
         scores = with_blank_in_place(scores, self.pruner.matcher.vocabulary)
         frame = ops.indices_of(scores)
-        rivals = ops.as_int(scores >= scores[:, self.blank, None] - self.evidence.blank_margin)
+        reach = self._reach(context)
+        margin, floor = reach * self.evidence.blank_margin, reach * self.evidence.token_floor
+        rivals = ops.as_int(scores >= scores[:, self.blank, None] - margin)
         takes_step = (frame < length) & (tf.reduce_sum(rivals, 1) > 1)
         step_number = ops.cumsum(ops.as_int(takes_step), exclusive=True)
         frame_of_step = ops.place(frame, step_number, takes_step, ops.size_of(frame))
@@ -88,7 +99,7 @@ class CTCSearch(BeamSearch):
             state, history = at
             frame = tf.gather(frame_of_step, history.steps)
             log_probs = tf.nn.log_softmax(tf.maximum(tf.gather(scores, frame), ops.IMPOSSIBLE))
-            top = self._top_tokens(log_probs)
+            top = self._top_tokens(log_probs, floor)
             state, row, notes = self._step(context, state, top, first_frame + frame)
             return state, history.with_step(row, first_frame + frame, notes)
 
@@ -98,22 +109,46 @@ class CTCSearch(BeamSearch):
 
     def _step(
         self, context: Context, state: SearchState, top: _TopTokens, frame: tf.Tensor
-    ) -> tuple[SearchState, tf.Tensor, Notes]:
-        """Reads one frame. Tokens below the floor change nothing, so they may be left out."""
+    ) -> _Step:
+        """Reads one frame. Tokens below the floor and empty slots change nothing if left out."""
 
-        def extend(choices: int | None = None) -> tuple[SearchState, tf.Tensor, Notes]:
-            tokens, scores = top.tokens[:choices], top.scores[:choices]
-            return self._extend(context, state, top._replace(tokens=tokens, scores=scores), frame)
+        def extend(choices: int | None = None, slots: int | None = None) -> _Step:
+            offer = top._replace(tokens=top.tokens[:choices], scores=top.scores[:choices])
+            beam = tf.nest.map_structure(lambda values: values[:slots], state.beam)
+            return self._extend(context, state._replace(beam=beam), offer, frame)
+
+        def extend_by_few() -> _Step:
+            if not self._has_margin or self.size < _SMALLEST_SPLIT_BEAM:
+                return extend(_FEW_CHOICES)
+            slots = -(-self.size // _FEW_CHOICES)
+            ends = tf.maximum(state.beam.ends_in_blank, state.beam.ends_in_token)
+            return xla_cpu.shortcut(
+                lambda: ops.most(ends[slots:]) < ops.IMPOSSIBLE / 2,
+                lambda: extend(_FEW_CHOICES, slots),
+                lambda: extend(_FEW_CHOICES),
+            )
 
         if self.expansions < _FEW_CHOICES:
             return extend()
         return xla_cpu.shortcut(
-            lambda: top.scores[_FEW_CHOICES] <= ops.IMPOSSIBLE, lambda: extend(_FEW_CHOICES), extend
+            lambda: top.scores[_FEW_CHOICES] <= ops.IMPOSSIBLE, extend_by_few, extend
         )
+
+    @property
+    def _has_margin(self) -> bool:
+        pruner = self.pruner
+        wants_all = pruner.nbest > 1 or pruner.rescue_slots > 0 or not pruner.fuses
+        return pruner.lm is not None and not wants_all
+
+    def _reach(self, context: Context) -> Any:
+        """What `[]` multiplies the depths at which frames and tokens are tried."""
+        if not self._has_margin:
+            return 1
+        return tf.where(context.word_weight > 0, 1.0, _REACH_WITHOUT_LIST)
 
     def _extend(
         self, context: Context, state: SearchState, top: _TopTokens, frame: tf.Tensor
-    ) -> tuple[SearchState, tf.Tensor, Notes]:
+    ) -> _Step:
         """Row 0 of the candidates keeps each prefix, and the others add a token to it."""
         beam, clock = state
         log_probs, tokens, token_scores, background = top
@@ -131,7 +166,7 @@ class CTCSearch(BeamSearch):
         extended = before(tokens) + token_scores[:, None]
 
         # Merge the extensions that are in the beam already.
-        slots, alive = tf.range(self.size), total > ops.IMPOSSIBLE / 2
+        slots, alive = ops.indices_of(total), total > ops.IMPOSSIBLE / 2
         is_parent = tf.equal(beam.parent[:, None], beam.prefix) & alive
         parent_slot = tf.where(alive, ops.most(tf.where(is_parent, slots, -1), 1), -1)
         repeats = tf.equal(ops.take(beam.last, parent_slot), beam.last)
@@ -160,9 +195,8 @@ class CTCSearch(BeamSearch):
         # Bias and prune.
         lasts = tf.where(is_stay, beam.last, tokens[:, None])
         may_gain = frame - heard <= self._quiet_frames
-        best = self.pruner.prune(
-            context, beam.bias, Candidates(scores, tokens[:, None], lasts, may_gain)
-        )
+        candidates = Candidates(scores, tokens[:, None], lasts, may_gain)
+        best = self.pruner.prune(context, beam.bias, candidates, self.size)
         source, score, last = best.parents, best.pick(scores), best.pick(lasts)
         stays = best.took_first
 
@@ -191,17 +225,20 @@ class CTCSearch(BeamSearch):
             favourite=tf.fill([self.size], favourite),
             bias=best.bias,
         )
+        if self._has_margin:
+            is_near = best.within(_MARGIN)
+            beam = self._rescored(beam, lambda ends: tf.where(is_near, ends, ops.IMPOSSIBLE))
         clock = clock._replace(stepped=frame, heard=heard)
         state = self._end_step(SearchState(beam, clock), score)
         return state, as_backpointers(ancestor, label), notes
 
-    def _top_tokens(self, log_probs: tf.Tensor) -> _TopTokens:
+    def _top_tokens(self, log_probs: tf.Tensor, floor: Any) -> _TopTokens:
         is_blank = tf.equal(ops.indices_of(log_probs), self.blank)
         tokens = ops.top_k(tf.where(is_blank, 1.0, log_probs), self.expansions + 1)
         scores = tf.gather(log_probs, tokens)
-        floor = tf.maximum(scores[0], scores[1]) + self.evidence.token_floor
+        least = tf.maximum(scores[0], scores[1]) + floor
         return _TopTokens(
-            log_probs, tokens, tf.where(scores > floor, scores, ops.IMPOSSIBLE), scores[-1]
+            log_probs, tokens, tf.where(scores > least, scores, ops.IMPOSSIBLE), scores[-1]
         )
 
     def _scores(self, beam: Beam) -> tf.Tensor:

@@ -25,7 +25,7 @@ class Context(NamedTuple):
 
     tables: Any
     boost: tf.Tensor  # []
-    word_weight: Any = ()  # [], for ordinary words, if the search has them
+    word_weight: Any = ()  # [], for ordinary words; 0 without a list
     listing: Any = ()  # the `PhraseIndex`, for a search that reads the phrases themselves
     weights: Any = ()  # `Weights` for a language model, if not those of the `Pruner`
 
@@ -64,6 +64,7 @@ class Survivors(NamedTuple):
     parents: tf.Tensor
     choices: tf.Tensor
     bias: Bias
+    ranks: Any = ()  # [K], by which they were chosen
 
     def pick(self, values: tf.Tensor) -> tf.Tensor:
         """Their entries `[K]` of `values` `[C, K]`."""
@@ -72,7 +73,11 @@ class Survivors(NamedTuple):
     @property
     def took_first(self) -> tf.Tensor:
         """Which `[K]` go on in the first of the C ways."""
-        return self.choices < self.choices.shape[0]
+        return tf.equal(self.choices, self.parents)
+
+    def within(self, margin: float) -> tf.Tensor:
+        """Which `[K]` are so near the best and have no better rival, or have a slot by right."""
+        return self.ranks > self.ranks[0] - _TIER - margin
 
 
 @dataclass(frozen=True)
@@ -108,15 +113,19 @@ class Pruner:
         word = () if reader is None else reader.start([size])
         return Bias(tf.zeros([size]), self.matcher.initial_state(context.tables, [size]), word)
 
-    def prune(self, context: Context, bias: Bias, candidates: Candidates) -> Survivors:
+    def prune(
+        self, context: Context, bias: Bias, candidates: Candidates, slots: int | None = None
+    ) -> Survivors:
+        """Keeps as many as there are hypotheses, or so many `slots`."""
         ways, size = candidates.scores.shape
+        slots = slots or size
         grid = tf.zeros([ways, size], tf.int32)
         bias = tf.nest.map_structure(lambda values: tf.expand_dims(values, 0), bias)
         if self.fuses:
             bias = self.extend(context, bias, candidates.tokens, candidates.may_gain)
 
-        ranks = tf.reshape(self._rank(bias, candidates), [-1])
-        choices = ops.top_k(ranks, size - self.rescue_slots)
+        ranks = tf.reshape(self._rank(bias, candidates, slots), [-1])
+        choices = ops.top_k(ranks, slots - self.rescue_slots)
         if self.rescue_slots:
             is_inside = self.matcher.finalize(context.tables, bias.state) < 0
             is_inside = tf.reshape(is_inside & (candidates.scores > ops.IMPOSSIBLE / 2), [-1])
@@ -133,7 +142,8 @@ class Pruner:
             rest = [ops.size_of(values, axis) for axis in range(2, values.shape.rank)]
             return tf.gather(tf.reshape(values, [ways * size, *rest]), choices)
 
-        survivors = Survivors(parents, choices, tf.nest.map_structure(kept, bias))
+        bias = tf.nest.map_structure(kept, bias)
+        survivors = Survivors(parents, choices, bias, tf.gather(ranks, choices))
         if self.fuses:
             return survivors
         may_gain = survivors.pick(grid + ops.as_int(candidates.may_gain)) > 0
@@ -186,7 +196,7 @@ class Pruner:
     def _boost(self, context: Context) -> tf.Tensor:
         return context.boost if self.scale == 1 else context.boost * self.scale
 
-    def _rank(self, bias: Bias, candidates: Candidates) -> tf.Tensor:
+    def _rank(self, bias: Bias, candidates: Candidates, slots: int) -> tf.Tensor:
         scores = candidates.scores + bias.bonus
         ranks, unboosted = scores, candidates.scores
         if candidates.recombination_keys is not None:
@@ -200,7 +210,7 @@ class Pruner:
             ranks = tf.where(beaten, scores - _TIER, scores)
             if candidates.shares_time:
                 unboosted = tf.where(beaten, ops.IMPOSSIBLE, unboosted)
-        if candidates.scores.shape[1] - self.rescue_slots > self.nbest:
+        if slots - self.rescue_slots > self.nbest:
             ranks = tf.where(unboosted >= ops.most(unboosted), scores + _TIER, ranks)
         flat, nbest = tf.reshape(scores, [-1]), self.nbest
         nth = ops.most(flat) if nbest == 1 else tf.gather(flat, ops.top_k(flat, nbest)[-1])
