@@ -1,8 +1,9 @@
-"""Decoding through a graph of word counts: accuracy, pruning, lattices, and speed beside Kaldi."""
+"""Decoding through a graph of word counts: speed beside Kaldi, pruning, lattices and exports."""
 
 import functools
 import itertools
 import resource
+import tempfile
 import time
 import warnings
 from collections.abc import Callable
@@ -17,6 +18,7 @@ import tfbias
 from benchmarks.librispeech import argument_parser, errors, rates
 from benchmarks.tables import print_head, print_row
 from recipes.librispeech import Benchmark, Utterance
+from tfbias.runtime import litert
 from tfbias.wfst.options import GraphOptions
 
 OFF = {"rescue_max_active": 0}
@@ -37,18 +39,6 @@ def build(data: Benchmark, graph: Path) -> None:
 
 def decoded(decoder: Any, data: Benchmark, utterances: list[Utterance], size: int) -> list[Any]:
     return [decoder.decode(u.log_probs, data.phrases(u, size) if size else []) for u in utterances]
-
-
-def accuracy(data: Benchmark, graph: Path, utterances: list[Utterance]) -> None:
-    decoder = tfbias.GraphDecoder(data.vocabulary, graph)
-    for size in (0, 100, 2000):
-        results = decoded(decoder, data, utterances, size)
-        lost = sum(
-            len(set(r.skipped) & set(u.rare_words))
-            for r, u in zip(results, utterances, strict=True)
-        )
-        counts = errors(utterances, [result.text for result in results])
-        print(f"N = {size}: {rates(counts)}; {lost} spoken words are not in the graph", flush=True)
 
 
 def in_turns(calls: list[Callable[[int], Any]], count: int) -> tuple[list[list[Any]], np.ndarray]:
@@ -133,6 +123,35 @@ def lattices(data: Benchmark, graph: Path, utterances: list[Utterance]) -> None:
         print_row(options, *(f"{total / words:.2f}" for total in totals), milliseconds)
 
 
+def plain(data: Benchmark, graph: Path, utterances: list[Utterance]) -> None:
+    """The search with and without XLA, and in a TFLite file. Each has a new list of 100."""
+    decoders = [tfbias.GraphDecoder(data.vocabulary, graph, jit=jit) for jit in (True, False)]
+    lists, starts = [data.phrases(utterance, 100) for utterance in utterances], []
+    calls = [caller(decoder, utterances, lists) for decoder in decoders]
+    for call in calls:
+        start = time.process_time()
+        call(0)
+        starts.append(time.process_time() - start)
+    with tempfile.TemporaryDirectory() as folder:
+        tfbias.export_model(decoders[1], path := Path(folder, "g"), to="tflite", signatures=[])
+        run, megabytes = litert.load(path), path.stat().st_size / 1e6
+
+    def lite(index: int) -> str:
+        lines = list("\n".join(lists[index]).encode())
+        outputs = run("serving_default", log_probs=utterances[index].log_probs, phrases=lines)
+        return outputs["text"].tobytes().rstrip(b"\0").decode()
+
+    start = time.process_time()
+    lite(0)
+    starts.append(time.process_time() - start)
+    results, times = in_turns([*calls, lite], len(utterances))
+    print_head("", "First call, s", "ms", "Same text")
+    names = "XLA", "Plain ops", f"TFLite, {megabytes:.0f} MB"
+    for name, found, *both in zip(names, results, starts, times, strict=True):
+        pairs = zip(found, results[0], strict=True)
+        print_row(name, *both, sum(getattr(a, "text", a) == b.text for a, b in pairs))
+
+
 def slots(data: Benchmark, graph: Path, utterances: list[Utterance]) -> None:
     """The same idea without a graph."""
     for options in ({"beam_size": 4}, {"beam_size": 4, "rescue_slots": 2}, {"beam_size": 6}):
@@ -162,30 +181,29 @@ def speed(data: Benchmark, graph: Path, utterances: list[Utterance]) -> None:
 
     whole = [defaults.acoustic_scale * u.log_probs for u in utterances]
     fewer = [defaults.acoustic_scale * without_blanks(u.log_probs) for u in utterances]
-    lists = [data.phrases(utterance, 100) for utterance in utterances]
+    lists, long_lists = ([data.phrases(u, size) for u in utterances] for size in (100, 2000))
     calls = {
         "kaldi-decoder": functools.partial(kaldi, whole),
         "kaldi-decoder, sure blanks taken out": functools.partial(kaldi, fewer),
         "tfbias": caller(ours, utterances),
         "tfbias, a compiled list of 100": caller(ours, utterances, list(map(ours.compile, lists))),
         "tfbias, a new list of 100": caller(ours, utterances, lists),
+        "tfbias, a new list of 2,000": caller(ours, utterances, long_lists),
     }
     results, times = in_turns(list(calls.values()), len(utterances))
-    print_head("Decoder", "WER", "ms", "Speed")
+    print_head("Decoder", "Rates", "ms", "Speed")
     for name, found, milliseconds in zip(calls, results, times, strict=True):
         texts = [
             " ".join(ours.words.tokens[x] for x in each) if isinstance(each, list) else each.text
             for each in found
         ]
-        wer = errors(utterances, texts).wer
-        print_row(name, f"{wer:.2f}", f"{milliseconds:.2f}", f"{times[0] / milliseconds:.2f}×")
+        counts = errors(utterances, texts)
+        print_row(name, rates(counts), f"{milliseconds:.2f}", f"{times[0] / milliseconds:.2f}×")
 
 
 def main() -> None:
     parser = argument_parser(__doc__)
-    tables = {
-        table.__name__: table for table in (accuracy, choose, pruning, lattices, slots, speed)
-    }
+    tables = {table.__name__: table for table in (choose, pruning, lattices, plain, slots, speed)}
     parser.add_argument("graph", type=Path, help="the graph's folder, which `build` writes")
     parser.add_argument("what", choices=["build", *tables])
     args = parser.parse_args()

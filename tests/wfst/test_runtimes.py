@@ -21,7 +21,7 @@ def decoder(tiny_graph):
     """Every limit is so tight that it acts."""
     rescue = {"rescue_beam": 20, "rescue_max_active": 2, "rescue_histories": 2, "lattice_beam": 6}
     with (
-        mock.patch.object(search, "_BACKPOINTERS", 4),
+        mock.patch.object(search, "_BACKPOINTERS", 1),
         mock.patch.object(wfst_calls, "_MOST_ROOM", 512),
     ):
         yield tfbias.GraphDecoder(

@@ -60,7 +60,7 @@ class GraphCalls:
             phrases = typed = _padded_list(phrases)
         else:
             typed = phrases.listing.phrases
-        frames = _padded_size(len(inputs), *_FRAME_SIZES)
+        frames = padded_size(len(inputs), *_FRAME_SIZES)
         while True:
             padded = np.zeros((frames, *inputs.shape[1:]), np.float32)
             padded[: len(inputs)] = inputs
@@ -71,7 +71,7 @@ class GraphCalls:
             if not overflowed:
                 return Decoded(*decoded)
             # The room for text grows with the frames.
-            frames = _padded_size(frames + 1, *_FRAME_SIZES)
+            frames = padded_size(frames + 1, *_FRAME_SIZES)
 
     def rendered(self, compiled: CompiledTensors, nbest: NBest) -> Decoded:
         """The text of paths of any size."""
@@ -119,7 +119,7 @@ def transcript_rows(transcript: Transcript) -> tf.Tensor:
 
 def _padded_list(phrases: PhraseList) -> PhraseTensors:
     needed = max(len(phrases.lines), -(-len(phrases.text) // _BYTES_A_LINE))
-    lines = _padded_size(needed, *_LINE_SIZES)
+    lines = padded_size(needed, *_LINE_SIZES)
     if phrases.is_plain and lines <= _MOST_KEPT_LINES:
         return PhraseTensors(
             phrases.padded_text(lines * _BYTES_A_LINE), *_plain(len(phrases.lines), lines)
@@ -134,7 +134,7 @@ def _plain(count: int, lines: int) -> list[tf.Tensor]:
         return list(map(tf.constant, PhraseList.of(["a"] * count).padded(0, lines)[1:]))
 
 
-def _padded_size(needed: int, smallest: int, many: int) -> int:
+def padded_size(needed: int, smallest: int, many: int) -> int:
     size = smallest
     while size < needed:
         size *= 4 if size < many else 2

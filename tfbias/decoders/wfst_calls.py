@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfbias.decoders.calls import Decoded, GraphCalls, transcript_rows
+from tfbias.decoders.calls import Decoded, GraphCalls, padded_size, transcript_rows
 from tfbias.runtime import internals, xla_cpu
 from tfbias.runtime.runner import any_shape
 from tfbias.search.graph import CompiledTensors, DecoderGraph, NBest
@@ -17,8 +17,9 @@ from tfbias.search.wfst.search import Found
 from tfbias.text.phrase_list import PhraseList
 from tfbias.wfst.trellis import Trellis
 
-# XLA compiles for each size, so sizes are these times a power of four.
+# XLA compiles for each size, so sizes start from these. They double beyond the last.
 _FEWEST_FRAMES, _FEWEST_WORDS, _FEWEST_NGRAMS = 512, 128, 64
+_MANY = 8192
 _LISTED_FOR_A_LINE = 4
 # As a `share` of `DecoderGraph.render`: room for eight bytes a word.
 _WORD_SHARE = 2
@@ -57,7 +58,7 @@ class WFSTCalls(GraphCalls):
 
     def rendered(self, compiled: CompiledTensors, nbest: NBest) -> Decoded:
         paths = tf.nest.map_structure(_as_array, nbest.paths)
-        size = _padded_size(int((paths.tokens >= 0).sum(1).max()), _FEWEST_WORDS)
+        size = padded_size(int((paths.tokens >= 0).sum(1).max()), _FEWEST_WORDS, _MANY)
         while self.has_kernels and size <= _MOST_WORDS:
             columns = np.stack([column[:, :size] for column in tf.nest.flatten(paths)], 1)
             if (lacking := size - columns.shape[2]) > 0:
@@ -79,7 +80,7 @@ class WFSTCalls(GraphCalls):
         """What the search has `Found`, or None if it takes too much room."""
         lines = phrases.listing.phrases.weights.shape[0]
         tables = _padded_tables(phrases.tables, lines)
-        frames = _padded_size(len(inputs), _FEWEST_FRAMES)
+        frames = padded_size(len(inputs), _FEWEST_FRAMES, _MANY)
         sizes = lines, frames, len(tables.listed), len(tables.ngrams)
         growth = 1
         while frames * growth <= _MOST_ROOM:
@@ -108,11 +109,11 @@ class WFSTCalls(GraphCalls):
 
 def _padded_tables(tables: WFSTTables, lines: int) -> WFSTTables:
     listed = _as_array(tables.listed)
-    size = _padded_size(len(listed), _LISTED_FOR_A_LINE * lines)
+    size = padded_size(len(listed), _LISTED_FOR_A_LINE * lines, _MANY)
     tables = tables._replace(listed=_padded(listed, size, listed[-1]))
     if not tf.is_tensor(tables.ngrams):
         return tables
-    size = _padded_size(len(tables.ngrams), _FEWEST_NGRAMS)
+    size = padded_size(len(tables.ngrams), _FEWEST_NGRAMS, _MANY)
     return WFSTTables(*tables[:2], *(_padded(_as_array(values), size) for values in tables[2:]))
 
 
@@ -120,12 +121,6 @@ def _padded(values: np.ndarray, size: int, fill: Any = 0) -> np.ndarray:
     padded = np.full((size, *values.shape[1:]), fill, values.dtype)
     padded[: len(values)] = values
     return padded
-
-
-def _padded_size(needed: int, size: int) -> int:
-    while size < needed:
-        size *= 4
-    return size
 
 
 def _as_array(tensor: tf.Tensor) -> np.ndarray:

@@ -29,6 +29,8 @@ from tfbias.wfst.trellis import Trellis
 _MAY_REPEAT = 9.0
 # A kernel's room: for the hypotheses of a round, and for pairs and backpointers in each frame.
 _TOKENS, _PAIRS, _BACKPOINTERS = 1 << 14, 4, 128
+# Back-off arcs multiply the hypotheses of unclear speech, which only long input evens out.
+_SPARE_FRAMES = 1536
 
 
 class Found(NamedTuple):
@@ -97,7 +99,8 @@ class WFSTSearch(Search):
         frames, wfst = self._frames(inputs, length), Layout(*map(tf.convert_to_tensor, self._wfst))
         size = inputs.shape[0] or 0
         rounds = growth * size * (3 if self._has_epsilons else 1) + 16
-        rooms = Rooms(growth * _TOKENS, growth * _PAIRS * size, growth * _BACKPOINTERS * size)
+        journal = _BACKPOINTERS * (size + _SPARE_FRAMES * self._has_epsilons)
+        rooms = Rooms(growth * _TOKENS, growth * _PAIRS * size, growth * journal)
 
         def search() -> Found:
             given = self._contexts, self._thresholds, self._options, context
