@@ -54,7 +54,7 @@ setup(
         "serving": ["tensorflow-serving-api"],
         "beam": ["apache-beam"],
         "graph": ["kaldifst", "kaldilm"],
-        "recovery": ["gruut", "panphon"],
+        "recovery": ["gruut"],
         # piper-tts is GPL.
         "benchmarks": [
             "tfbias[graph,recovery]",

@@ -13,8 +13,8 @@ from tests.models.test_whisper_decoder import CALL, MODEL, NAMES, SAID
 from tfbias.errors import InputError
 from tfbias.models.checkpoint import Checkpoint
 from tfbias.models.registry import check_settings
-from tfbias.models.whisper.language_names import CODE_OF_NAME
 from tfbias.models.whisper.tokens import WhisperTokens
+from tfbias.text.language_names import CODE_OF_NAME
 
 torch, transformers = pytest.importorskip("torch"), pytest.importorskip("transformers")
 CONTROLS = (

@@ -3,6 +3,7 @@
 import re
 
 from tfbias.results import Hypothesis, Match, Result, Word
+from tfbias.text.folding import WORD
 
 
 def reading(text, score=-1.0):
@@ -14,9 +15,7 @@ def reading(text, score=-1.0):
 
     found = enumerate(re.finditer("{.*?}", text))
     matches = [timed(Match, m.start() - 2 * n, m.end() - 2 * n - 2) for n, m in found]
-    return Hypothesis(
-        plain, score, [timed(Word, *w.span()) for w in re.finditer(r"\S+", plain)], matches
-    )
+    return Hypothesis(plain, score, [timed(Word, *w.span()) for w in WORD.finditer(plain)], matches)
 
 
 def result(*texts):

@@ -11,7 +11,7 @@ from tfbias import Lattice, Phrase, Recoverer
 from tfbias.cli.main import main
 
 pytest.importorskip("gruut")
-CONTACTS = ["Goudzwaard", "Sean Lee", "Kathryn Meyer", "Tom Banks"]
+CONTACTS = ["Goudzwaard", "Sean Lee", "Kathryn Meyer", "Tom Banks", "Dennis"]
 
 
 @pytest.mark.parametrize(
@@ -21,6 +21,8 @@ CONTACTS = ["Goudzwaard", "Sean Lee", "Kathryn Meyer", "Tom Banks"]
         ("call shawn mobile", "call Sean mobile"),
         ("text mire", "text Meyer"),
         ("Call Catherine Myer, please.", "Call Kathryn Meyer, please."),
+        ("call dennice's mobile", "call Dennis's mobile"),
+        ("call denni's mobile", "call Dennis mobile"),
         ("send shawn leigh a message to {Tom Banks}", "send Sean Lee a message to Tom Banks"),
     ],
 )
@@ -91,6 +93,45 @@ def test_without_patterns_it_looks_at_unknown_and_contested_words():
     )
 
 
+def doubted(first_pass):
+    words = [dataclasses.replace(word, confidence=0.4) for word in first_pass.words]
+    return dataclasses.replace(first_pass, words=words)
+
+
+def test_words_that_the_first_pass_doubts_give_way_sooner():
+    recoverer, first_pass = Recoverer(["Maddock"]), result("tell me a joke about birds")
+    assert recoverer.recover(first_pass) is first_pass
+    assert recoverer.recover(doubted(first_pass)).text == "tell Maddock about birds"
+
+
+@pytest.mark.parametrize("others", [(), ("send jasmit nox e message",)])
+def test_a_name_that_was_found_neither_grows_nor_shrinks(others):
+    first_pass = result("send {Jasmit Knox} e message", *others)
+    assert Recoverer(["Jasmit Knox"]).recover(first_pass) is first_pass
+
+
+@pytest.mark.parametrize(
+    ("language", "name", "heard", "expected"),
+    [
+        ("deu", "Kowalczyk", "Das ist Herr Kowalzyk.", "Das ist Herr Kowalczyk."),
+        ("ru", "Афганистан", "Это авганистан.", "Это Афганистан."),
+        ("ru", "Ковальчук", "Я видел Ковальчука.", "Я видел Ковальчука."),
+        ("zh-CN", "黄业斌", "他叫黃葉兵,有5本 Python 书。", "他叫黄业斌,有5本 Python 书。"),
+        ("ja", "木村", "友達のキムラです", "友達の木村です"),
+        ("sw", "Philippa Wanjiku", "ni filipa vanjiku", "ni Philippa Wanjiku"),
+    ],
+)
+def test_other_languages(language, name, heard, expected):
+    recovered = Recoverer([name], language=language).recover(doubted(result(heard)))
+    assert recovered.text == expected
+
+
+@pytest.mark.parametrize("language", ["", "German?", None])
+def test_a_bad_language_is_named(language):
+    with pytest.raises(tfbias.InputError, match="give a code such as"):
+        Recoverer(CONTACTS, language=language)
+
+
 def test_classes_fill_their_own_placeholders():
     phrases = [Phrase("Sean", category="Contact"), Phrase("Shaun", category="song")]
     recoverer = Recoverer(phrases, ["call $CONTACT </S>", "play [the song] $SONG (</S>|now)"])
@@ -99,7 +140,7 @@ def test_classes_fill_their_own_placeholders():
     assert [recoverer.recover(result(text)).text for text in said] == texts
 
 
-def test_edits_and_similar_phonemes_are_limits():
+def test_edits_and_similar_sounds_are_limits():
     def text(**settings):
         return Recoverer(["Bridget"], **settings).recover(result("call pridget")).text
 
@@ -109,7 +150,7 @@ def test_edits_and_similar_phonemes_are_limits():
 
 def test_an_anchor_on_another_path_comes_along():
     assert (
-        Recoverer(CONTACTS).recover(result("coal shawn leigh", "call shawn leigh")).text
+        Recoverer(CONTACTS).recover(result("cold shawn leigh", "call shawn leigh")).text
         == "call Sean Lee"
     )
 
@@ -133,15 +174,15 @@ def test_words_of_different_paths_join_however_thick_the_lattice():
 
 
 def test_own_pronunciations_and_names_that_have_none(tmp_path):
-    with pytest.warns(tfbias.SkippedPhraseWarning, match="cannot pronounce '张三', 'R2'"):
-        assert Recoverer(["张三", "R2", Phrase("C3", ["see three"])]).skipped == ["张三", "R2"]
+    with pytest.warns(tfbias.SkippedPhraseWarning, match="cannot pronounce '🙂'"):
+        assert Recoverer(["张三", "🙂", Phrase("🙃", ["smile"])]).skipped == ["🙂"]
     (tmp_path / "sounds").write_text(";;; CMUdict\nXYZ(2)  N IY1 V\n张三\tdʒɑŋ sɑn\n", "utf-8")
     recoverer = Recoverer(["Xyz", "张三"], pronunciations=tmp_path / "sounds")
     assert [recoverer.recover(result(f"call {w}")).text for w in ("neeve", "jong sahn")] == [
         "call Xyz",
         "call 张三",
     ]
-    with pytest.raises(tfbias.InputError, match="'Q7' is not English phonemes"):
+    with pytest.raises(tfbias.InputError, match="'Q7' is not phonemes"):
         Recoverer(["Xyz"], pronunciations={"Xyz": "Q7"})
 
 
@@ -177,3 +218,16 @@ def test_the_command(tmp_path, monkeypatch, capsys):
     assert main(["decode", "call.npy", *flags]) == 0
     printed = json.loads(capsys.readouterr().out)
     assert (printed["text"], printed["recovered"][0]["heard"]) == ("call Sean", "shawn")
+
+    # In German, the last letter is an ending.
+    np.save("rufe.npy", say("filippakoulose"))
+    flags = [
+        "decode",
+        "rufe.npy",
+        "--vocab=vocab.json",
+        "--phrase=Filippakoulosi",
+        "--recover=uncertain",
+    ]
+    for language, text in (("es", "Filippakoulosi\n"), ("de", "filippakoulose\n")):
+        assert main([*flags, f"--recover-language={language}"]) == 0
+        assert capsys.readouterr().out == text

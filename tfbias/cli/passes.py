@@ -8,6 +8,7 @@ from typing import Any
 import tfbias
 from tfbias.cli import arguments, output, wfst_arguments
 from tfbias.results import Result
+from tfbias.text.language_names import CODE_OF_NAME
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,7 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--pronunciations", metavar="FILE", help="lines of a word and its ARPAbet or IPA phonemes"
     )
-    group.add_argument("--max-edits", type=int, metavar="K", help="phoneme edits, up to 4")
+    group.add_argument("--max-edits", type=int, metavar="K", help="edits of sounds, up to 4")
+    group.add_argument(
+        "--recover-language",
+        metavar="CODE",
+        help="of the transcript (default: that of --language or --ordinary-words, or else en)",
+    )
     output.add_output(parser)
 
 
@@ -54,13 +60,25 @@ def total_bytes(names: list[str]) -> int:
 
 def _second_pass(args: argparse.Namespace, phrases: list[Any]) -> Callable[[Result], Result]:
     if args.recover is None:
-        if (args.pronunciations, args.max_edits) != (None, None):
-            args.usage_error("--pronunciations and --max-edits are only for --recover")
+        if (args.pronunciations, args.max_edits, args.recover_language) != (None, None, None):
+            args.usage_error(
+                "--recover-language, --pronunciations and --max-edits are only for --recover"
+            )
         return lambda result: result
     if not (args.phrases or args.phrase):
         args.usage_error("--recover needs a list; give --phrases or --phrase")
     given = {name: getattr(args, name) for name in ("max_edits", "min_confidence")}
     given = {name: value for name, value in given.items() if value is not None}
+    given["language"] = args.recover_language or _language_of(args)
     return tfbias.Recoverer(
         phrases, args.recover, pronunciations=args.pronunciations, encoding=args.encoding, **given
     ).recover
+
+
+def _language_of(args: argparse.Namespace) -> str:
+    if getattr(args, "task", None) == "translate":
+        return "en"
+    for given in (getattr(args, "language", None), args.ordinary_words):
+        if (name := str(given).lower().strip("<|>")) not in ("auto", "none"):
+            return CODE_OF_NAME.get(name, name)
+    return "en"

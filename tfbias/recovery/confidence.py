@@ -1,5 +1,6 @@
 """How likely the words of a lattice are: the share of all paths that have them at that time."""
 
+import bisect
 import dataclasses
 import math
 from collections import defaultdict
@@ -41,6 +42,15 @@ def confidences(lattice: Lattice, scores: Sequence[float]) -> dict[Arc, float]:
             is_there = (starts < middle) & (middle < ends)
             is_there[index] = True
             found[arc] = round(min(math.fsum(shares[is_there]), 1.0), 4)
+    return found
+
+
+def first_confidences(lattice: Lattice, words: Sequence[Word]) -> dict[Arc, float]:
+    """For each arc with a word, how sure the first pass was of its own `words` at that time."""
+    ends, found = [word.end for word in words], {}
+    for arc in (arc for arc in lattice.arcs if arc.word and words):
+        middle = (lattice.times[arc.source] + lattice.times[arc.target]) / 2
+        found[arc] = words[min(bisect.bisect_left(ends, middle), len(words) - 1)].confidence
     return found
 
 

@@ -1,4 +1,4 @@
-"""The forms in which listed phrases can be said, as arrays of phonemes."""
+"""The forms in which listed phrases can be said, as arrays of sounds."""
 
 import math
 import warnings
@@ -9,14 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from tfbias.errors import SkippedPhraseWarning
-from tfbias.recovery.phonemes import PHONEMES, Sounds
+from tfbias.recovery.alignment import as_columns
 from tfbias.recovery.pronouncer import Pronouncer
 from tfbias.text.files import first_of
+from tfbias.text.phonetics import Sounds
 from tfbias.text.phrase import Phrase
 
 CONTACT = "contact"
-PADDING = len(PHONEMES)
-LONGEST = 48
+LONGEST = 64
 # A shorter list counts as so long. Otherwise a lone "Tom" would take every "call mom".
 SHORTEST_LIST = 30
 
@@ -26,11 +26,11 @@ _PART_SHARE = 0.3
 
 @dataclass(frozen=True)
 class Names:
-    """N pronunciations of at most L phonemes.
+    """N pronunciations of at most L sounds.
 
     Attributes:
         texts: What the transcript shows for each.
-        sounds: `[L, N]`, padded with `PADDING`.
+        sounds: `[L, N]`, padded with `alignment.PADDING`.
         lengths: `[N]`.
         costs: `[N]`, the negative log-probability that it is the one that was said.
         lifts: For each text, by how much the phrases' weights have lowered that.
@@ -63,10 +63,7 @@ class Names:
                         shares[part, sounds] += phrase.weight * _PART_SHARE
         total = max(total, SHORTEST_LIST)
         forms = [form for form in shares if len(form[1]) <= LONGEST]
-        lengths = np.array([len(sounds) for _, sounds in forms], np.int32)
-        table = np.full((lengths.max(initial=1), len(forms)), PADDING, np.intp)
-        for column, (_, sounds) in enumerate(forms):
-            table[: len(sounds), column] = sounds
+        table, lengths = as_columns([sounds for _, sounds in forms])
         costs = np.array([math.log(total / shares[form]) for form in forms], np.float32)
         mean = total / max(count, SHORTEST_LIST)
         lifts = {text: math.log(sum(own) / len(own) / mean) for text, own in weights.items()}
@@ -83,8 +80,8 @@ def report_unpronounced(phrases: Sequence[Phrase], pronouncer: Pronouncer) -> li
     lost = list(dict.fromkeys(p.text for p in phrases if not ways_to_say(p, pronouncer)))
     if lost:
         warnings.warn(
-            f"cannot pronounce {first_of(lost)}; give a spoken form in English letters, or a "
-            f"pronunciation of at most {LONGEST} phonemes",
+            f"cannot pronounce {first_of(lost)}; give a spoken form or a pronunciation, of at most "
+            f"{LONGEST} sounds",
             SkippedPhraseWarning,
             stacklevel=3,
         )

@@ -9,8 +9,9 @@ import numpy as np
 
 from tfbias.errors import InputError
 from tfbias.recovery.arc import Arc
+from tfbias.recovery.words import gap_between
 from tfbias.results import Hypothesis, Match, Recovery, Word
-from tfbias.text.folding import WORD, is_unspaced
+from tfbias.text.folding import WORD
 
 
 class _Item(NamedTuple):
@@ -65,13 +66,13 @@ def times_and_arcs(nbest: Sequence[Hypothesis]) -> tuple[list[float], list[Arc]]
 
 
 def hypothesis_of(
-    times: Sequence[float], path: Sequence[Arc], confidences: Mapping[Arc, float]
+    times: Sequence[float], path: Sequence[Arc], confidences: Mapping[Arc, float], example: str = ""
 ) -> tuple[Hypothesis, list[Recovery]]:
-    """The text along a path, and which of its matches were recovered."""
-    text, words, matches, recovered = "", [], [], []
+    """The text along a path, spaced as `example` is, and which of its matches were recovered."""
+    words: list[Word] = []
+    text, matches, recovered = "", [], []
     for arc in (arc for arc in path if arc.word):
-        if text and not (is_unspaced(text[-1]) and is_unspaced(arc.word[0])):
-            text += " "
+        text += gap_between(words[-1].text, arc.word, example) if words else ""
         first, text = len(text), text + arc.word
         start, end, confidence = times[arc.source], times[arc.target], confidences[arc]
         for word in WORD.finditer(text, first):

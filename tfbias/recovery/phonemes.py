@@ -1,72 +1,47 @@
-"""The phonemes of American English, and how alike they are by their articulatory features."""
+"""Phonemes in ARPAbet or IPA, as the rough sounds of `text.phonetics`."""
 
-import functools
+import itertools
 import re
 import unicodedata
 
-import numpy as np
-
 from tfbias.errors import InputError
 from tfbias.text.files import excerpt
+from tfbias.text.phonetics import SOUNDS, Sounds
 
-Sounds = tuple[int, ...]
-
-_NAMES = """
+_ARPABET = """
     AA:ɑ AE:æ AH:ʌ AX:ə AO:ɔ AW:aʊ AY:aɪ EH:ɛ ER:ɚ EY:eɪ IH:ɪ IY:i OW:oʊ OY:ɔɪ UH:ʊ UW:u
     B:b CH:tʃ D:d DH:ð F:f G:ɡ HH:h JH:dʒ K:k L:l M:m N:n NG:ŋ P:p R:ɹ S:s SH:ʃ T:t TH:θ
     V:v W:w Y:j Z:z ZH:ʒ
 """
-_ARPABET = dict(pair.split(":") for pair in _NAMES.split())
-PHONEMES = tuple(_ARPABET.values())
-_NUMBER_OF = {phoneme: number for number, phoneme in enumerate(PHONEMES)}
-_OTHER_SPELLINGS = {"g": "ɡ", "r": "ɹ", "ɝ": "ɚ", "ɜ": "ɚ", "a": "ɑ", "ɒ": "ɑ", "e": "ɛ", "o": "oʊ"}
-_MARKS = re.compile("[ˈˌː.'/\u0361\u035c]")
-_IPA = re.compile("|".join([*(p for p in PHONEMES if len(p) > 1), r"\S"]))
-
-# Diphthongs, affricates and the r-coloured vowel, and the two phonemes that each sounds like.
-_PARTS = {
-    "aʊ": "ɑʊ",
-    "aɪ": "ɑɪ",
-    "eɪ": "ɛɪ",
-    "oʊ": "ɔʊ",
-    "ɔɪ": "ɔɪ",
-    "tʃ": "tʃ",
-    "dʒ": "dʒ",
-    "ɚ": "əɹ",
+# Each sound, and the phonemes that it stands for.
+_ROUGH = """
+    a:a,ɑ,æ,ʌ,ɐ,ɒ e:e,ɛ,ə,eɪ,ø,œ,ɤ i:i,ɪ,ɨ o:o,ɔ,oʊ,ɵ u:u,ʊ,ʉ,ɯ,y,ʏ er:ɚ,ɝ,ɜ y:j,ʝ,ʎ w:w,ɥ,ʍ
+    h:h,ɦ,x,χ,ç,ħ r:r,ɹ,ɾ,ʁ,ʀ,ɻ,ɽ l:l,ɫ,ɭ m:m n:n,ŋ,ɲ,ɳ,ɴ b:b,β p:p f:f,ɸ v:v,ʋ d:d,ð,ɖ t:t,θ,ʈ
+    g:g,ɡ,ɣ k:k,q s:s z:z S:ʃ,tʃ,ɕ,tɕ,ʂ,ʈʂ j:ʒ,dʒ,ʑ,dʑ,ʐ :ʔ,ʕ
+"""
+_IPA_OF = dict(pair.split(":") for pair in _ARPABET.split())
+_SOUNDS_OF = {
+    phoneme: sounds
+    for sounds, phonemes in (group.split(":") for group in _ROUGH.split())
+    for phoneme in phonemes.split(",")
 }
-PARTS = {_NUMBER_OF[whole]: tuple(_NUMBER_OF[p] for p in parts) for whole, parts in _PARTS.items()}
-WHOLES = {parts: whole for whole, parts in PARTS.items()}
+# Stress, length, ties, aspiration and other diacritics.
+_MARKS = re.compile("[.'/\u02b0-\u036f]")
+_PHONEME = re.compile("|".join([*(p for p in _SOUNDS_OF if len(p) > 1), r"\S"]))
 
 
 def parse_sounds(text: str) -> Sounds:
     """Reads ARPAbet, with or without stress digits, or IPA, with or without spaces."""
     names = [name.rstrip("012") for name in text.upper().replace("AH0", "AX").split()]
-    if all(name in _ARPABET for name in names) or re.search("[A-Z]", text):
-        phonemes = [_ARPABET.get(name, name) for name in names]
+    if all(name in _IPA_OF for name in names) or re.search("[A-Z]", text):
+        phonemes = [p for n in names for p in (_PHONEME.findall(_IPA_OF.get(n, "")) or [n])]
     else:
-        phonemes = _IPA.findall(_MARKS.sub("", unicodedata.normalize("NFC", text)))
-        phonemes = [_OTHER_SPELLINGS.get(phoneme, phoneme) for phoneme in phonemes]
-    for phoneme in (p for p in phonemes or [""] if p not in _NUMBER_OF):
+        plain = unicodedata.normalize("NFD", unicodedata.normalize("NFC", text).replace("ç", "x"))
+        phonemes = _PHONEME.findall(_MARKS.sub("", plain))
+    for phoneme in (p for p in phonemes or [""] if p not in _SOUNDS_OF):
         raise InputError(
-            f"{excerpt(text)} is not English phonemes{f' (at {phoneme!r})' * bool(phoneme)}; write "
+            f"{excerpt(text)} is not phonemes{f' (at {phoneme!r})' * bool(phoneme)}; write "
             "ARPAbet such as 'SH AO1 N' or IPA such as 'ʃɔn'"
         )
-    return tuple(_NUMBER_OF[phoneme] for phoneme in phonemes)
-
-
-@functools.cache
-def feature_distances() -> np.ndarray:
-    """`[P, P]`, the L2 distances of panphon's features, under its weights for them."""
-    import panphon
-
-    table = panphon.FeatureTable()
-    weights = np.array(table.weights)
-
-    def features(number: int) -> np.ndarray:
-        phoneme = PHONEMES[number]
-        segments = {"tʃ": "t͡ʃ", "dʒ": "d͡ʒ", "ɚ": "ə˞"}.get(phoneme, phoneme)
-        # A diphthong lies between its two vowels.
-        return np.mean(table.word_to_vector_list(segments, numeric=True), 0)[: len(weights)]
-
-    vectors = np.array(list(map(features, range(len(PHONEMES)))))
-    return np.sqrt((np.square(vectors[:, None] - vectors) / 4) @ weights)
+    sounds = "".join(_SOUNDS_OF[phoneme] for phoneme in phonemes)
+    return tuple(SOUNDS.index(sound) for sound, _ in itertools.groupby(sounds))

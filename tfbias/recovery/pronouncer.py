@@ -1,45 +1,42 @@
-"""How words sound, and how likely they are without any context."""
+"""How words sound: as they are spelled, and in English also as a lexicon has them."""
 
 import contextlib
 import functools
 import itertools
-import math
 import os
 import re
 import sqlite3
 import threading
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import wordfreq
-
 from tfbias.errors import InputError, optional_package
-from tfbias.recovery.phonemes import Sounds, parse_sounds
-from tfbias.recovery.words import plain_words
+from tfbias.recovery.language import Language
+from tfbias.recovery.phonemes import parse_sounds
+from tfbias.recovery.words import plain_words, written_words
 from tfbias.text.files import FilePath, at_line, excerpt
+from tfbias.text.phonetics import Sounds, spelled_sounds
 from tfbias.text.phrase_files import read_lines
 from tfbias.text.phrase_lines import is_comment
 
 _MOST_VARIANTS = 4
 _LONGEST_WORD = 40
-# What a word that no corpus has costs, in nats, and how that grows with each of its letters.
-_UNSEEN, _UNSEEN_LETTER = 12.0, 1.0
+_RARE = 13.0  # in nats: about two words in a million
 
 
 class _English:
-    """gruut's lexicon, which comes from CMUdict, its guesser, and wordfreq's frequencies."""
+    """gruut's lexicon, which comes from CMUdict, and its guesser."""
 
     def __init__(self) -> None:
-        names = ("gruut_lang_en", "gruut.g2p", "panphon")
-        english, g2p, _ = (optional_package(name, "recovery", "gruut panphon") for name in names)
+        names = "gruut_lang_en", "gruut.g2p"
+        english, g2p = (optional_package(name, "recovery", "gruut") for name in names)
         folder = english.get_lang_dir()
         self.lexicon: dict[str, list[str]] = defaultdict(list)
         address = f"{(folder / 'lexicon.db').as_uri()}?mode=ro"
         with contextlib.closing(sqlite3.connect(address, uri=True)) as database:
             for word, phonemes in database.execute("SELECT word, phonemes FROM word_phonemes"):
                 self.lexicon[word].append(phonemes)
-        self.frequencies = wordfreq.get_frequency_dict("en", "large")
         self._guess, self._guessing = (
             g2p.GraphemesToPhonemes(folder / "g2p/model.crf"),
             threading.Lock(),
@@ -59,37 +56,64 @@ _english = functools.cache(_English)
 
 
 class Pronouncer:
-    """The user's own pronunciations come first, then the lexicon's, then a guess."""
+    """The user's own pronunciations take the place of all others."""
 
-    def __init__(self, overrides: Any = None, encoding: str | None = None) -> None:
+    def __init__(
+        self, language: Language, overrides: Any = None, encoding: str | None = None
+    ) -> None:
         if isinstance(overrides, str | os.PathLike):
             self._own = _read(overrides, encoding)
         elif isinstance(overrides, Mapping) or overrides is None:
             self._own = {_key(word): _given(word, ways) for word, ways in (overrides or {}).items()}
         else:
             raise InputError("pronunciations must be a file, or a dict such as {'Sean': 'SH AO N'}")
-        self._english = _english()
+        self.language, self._english = language, _english() if language.code == "en" else None
+        self._cached = functools.lru_cache(maxsize=1 << 16)(self._sounds)
+
+    @classmethod
+    def of(cls, language: Language, overrides: Any, encoding: str | None) -> "Pronouncer":
+        """Lists without pronunciations of their own share one, and what it has worked out."""
+        return _shared(language) if overrides is None else cls(language, overrides, encoding)
 
     def sounds(self, text: str) -> list[Sounds]:
-        """The ways to say one or more words; none if one of them cannot be pronounced."""
-        words = plain_words(text)
-        if own := self._own.get(" ".join(words)):
-            return own
-        each = [self._own.get(word) or self._english.sounds(word) for word in words]
-        ways = itertools.islice(itertools.product(*each), _MOST_VARIANTS)
-        return [sum(way, ()) for way in ways if way]
+        """The ways to say one or more words; none if they are silent."""
+        return self._cached(text)
 
-    def rarity(self, text: str) -> float:
-        """The negative log-probability of some words, one by one."""
-        return sum(map(self._rarity, plain_words(text)))
+    def _sounds(self, text: str) -> list[Sounds]:
+        return list(dict.fromkeys([*self.pronounced(text), *self._ways(text, self._spelled)]))
+
+    def pronounced(self, text: str) -> list[Sounds]:
+        """The same, with a word's spelling only where nothing better is known."""
+        return self._ways(text, self._looked_up)
 
     def is_known(self, text: str) -> bool:
+        """Whether the lexicon has the words, or in a language without one, they are not rare."""
+        if self._english is None:
+            return all(self.language.rarity(word) < _RARE for word in written_words(text))
         return all(word in self._english.lexicon for word in plain_words(text))
 
-    def _rarity(self, word: str) -> float:
-        unseen = _UNSEEN + _UNSEEN_LETTER * len(word)
-        frequency = self._english.frequencies.get(word)
-        return min(-math.log(frequency), unseen) if frequency else unseen
+    def _ways(self, text: str, of_word: Callable[[str], list[Sounds]]) -> list[Sounds]:
+        if own := self._own.get(" ".join(plain_words(text))):
+            return own
+        each = [self._own.get(_plain(word)) or of_word(word) for word in written_words(text)]
+        # A word's second way goes with the others' second, as kanji are mostly read alike.
+        alike = [[ways[min(n, len(ways) - 1)] for ways in each] for n in range(2)]
+        mixed = itertools.islice(itertools.product(*each), _MOST_VARIANTS)
+        return list(dict.fromkeys(filter(None, (sum(way, ()) for way in (*alike, *mixed)))))
+
+    def _looked_up(self, word: str) -> list[Sounds]:
+        return (self._english and self._english.sounds(_plain(word))) or self._spelled(word)
+
+    def _spelled(self, word: str) -> list[Sounds]:
+        return list(dict.fromkeys(_spelled(word, way) for way in self.language.han_readings))
+
+
+_shared = functools.lru_cache(maxsize=8)(Pronouncer)
+_spelled = functools.lru_cache(maxsize=1 << 16)(spelled_sounds)
+
+
+def _plain(word: str) -> str:
+    return " ".join(plain_words(word))
 
 
 def _key(word: Any) -> str:

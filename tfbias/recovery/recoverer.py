@@ -10,7 +10,8 @@ from tfbias.errors import InputError
 from tfbias.options import IMPOSSIBLE, check_count, check_min_confidence
 from tfbias.recovery.alignment import Confusion
 from tfbias.recovery.arc import Arc
-from tfbias.recovery.confidence import as_first_judged, confidences
+from tfbias.recovery.confidence import as_first_judged, confidences, first_confidences
+from tfbias.recovery.language import language_of
 from tfbias.recovery.lattice import Lattice
 from tfbias.recovery.matching import FlatLattice, Found, find_names
 from tfbias.recovery.names import SHORTEST_LIST, Names, report_unpronounced
@@ -18,6 +19,7 @@ from tfbias.recovery.nbest import hypothesis_of
 from tfbias.recovery.patterns import ENGLISH, UNCERTAIN, load_patterns
 from tfbias.recovery.pronouncer import Pronouncer
 from tfbias.recovery.tagging import Anchor, Slot, Tagger, uncertain_slots
+from tfbias.recovery.words import as_text
 from tfbias.results import Hypothesis, Recovery, Result
 from tfbias.text.phrase import Phrase
 from tfbias.text.phrase_list import phrases_in
@@ -25,10 +27,11 @@ from tfbias.text.phrase_list import phrases_in
 MAX_EDITS = 4
 
 # In nats: that a slot holds a listed name at all, and more for each side that has no anchor.
-_SLOT_COST, _OPEN_SIDE_COST = 2.0, 3.5
+_SLOT_COST, _OPEN_SIDE_COST = 2.5, 3.0
 # A name that trails the best path by more is not worth an arc.
 _WIDEST_DEFICIT = 10.0
 _CLOSING_MARKS = re.compile(r"(?:['’]s)?[^\w]*$", re.IGNORECASE)
+_HISSING = re.compile("([sxz]|[csz]e)$", re.IGNORECASE)
 
 
 class _Proposal(NamedTuple):
@@ -43,17 +46,19 @@ class _Proposal(NamedTuple):
 class Recoverer:
     """Finds listed names that the search never proposed, by how they sound.
 
-    It needs the extra `recovery`, and knows English. Threads may share it.
+    In English it needs the extra `recovery`. Threads may share it.
 
     Args:
         phrases: The list, as for a decoder. A `category` says which placeholders a phrase fills.
         patterns: Lines such as "call $CONTACT mobile", or their file; "english" for the built-in
-            ones; or "uncertain" or None, to look wherever the first pass was unsure.
-        max_edits: The most phonemes to insert, delete or replace in a name, from 0 to 4.
-        similar: Whether similar phonemes stand for each other without an edit.
+            ones; or "uncertain" or None, to look wherever the first pass was unsure. The built-in
+            ones are for English only, and other languages do without.
+        max_edits: The most sounds to insert, delete or replace in a name, from 0 to 4.
+        similar: Whether similar sounds stand for each other without an edit.
         pronunciations: Such as `{"Siobhan": "SH IH V AO N"}`, or a file of such lines.
         encoding: Of files that are not Unicode.
         min_confidence: A name with a lower confidence is not put in.
+        language: Of the speech, as a code of two or three letters.
 
     Attributes:
         skipped: The phrases that cannot be pronounced. A `SkippedPhraseWarning` names them.
@@ -69,15 +74,17 @@ class Recoverer:
         pronunciations: Any = None,
         encoding: str | None = None,
         min_confidence: float = 0.0,
+        language: str = "en",
     ) -> None:
         self._least = check_min_confidence(min_confidence)
         check_count(max_edits, "max_edits", MAX_EDITS, least=0)
         wanted: list[Phrase] = [phrase for phrase in phrases_in(phrases) if phrase.weight > 0]
-        loaded = None
-        if not (patterns is None or (isinstance(patterns, str) and patterns == UNCERTAIN)):
+        spoken, loaded = language_of(language), None
+        without = (UNCERTAIN,) if spoken.code == "en" else (UNCERTAIN, ENGLISH)
+        if not (patterns is None or (isinstance(patterns, str) and patterns in without)):
             loaded = load_patterns(patterns, {phrase.category for phrase in wanted}, encoding)
         self._confusion = Confusion(int(max_edits), bool(similar))
-        self._pronouncer = Pronouncer(pronunciations, encoding)
+        self._pronouncer = Pronouncer.of(spoken, pronunciations, encoding)
         self._tagger = None if loaded is None else Tagger(loaded, self._pronouncer)
         categories: set[str | None] = {None} if loaded is None else {p.category for p in loaded}
         self.skipped = report_unpronounced(wanted, self._pronouncer)
@@ -91,12 +98,14 @@ class Recoverer:
             raise InputError(
                 f"first_pass is a {type(first_pass).__name__}; give a decoder's result or a Lattice"
             )
-        lattice = self.extend(
-            first_pass if isinstance(first_pass, Lattice) else Lattice.from_result(first_pass)
-        )
-        best, recovered = self._best_of(lattice)
         if isinstance(first_pass, Lattice):
+            best, recovered = self._best_of(self.extend(first_pass), "")
             return Result(**vars(best), skipped=self.skipped, nbest=[best], recovered=recovered)
+        lattice = Lattice.from_result(first_pass)
+        extended = self._extended(lattice, first_confidences(lattice, first_pass.words))
+        if len(extended.arcs) == len(lattice.arcs):
+            return first_pass
+        best, recovered = self._best_of(extended, first_pass.text)
         if not recovered or best.text == first_pass.text:
             return first_pass
         best = as_first_judged(best, first_pass.nbest or [first_pass])
@@ -105,26 +114,31 @@ class Recoverer:
 
     def extend(self, lattice: Lattice) -> Lattice:
         """The lattice with a new path for each name that may have been said."""
+        return self._extended(lattice, {})
+
+    def _extended(self, lattice: Lattice, sureness: dict[Arc, float]) -> Lattice:
         if self._tagger is None:
-            slots = list(uncertain_slots(lattice, self._pronouncer))
+            slots = list(uncertain_slots(lattice, self._pronouncer, sureness))
         else:
             slots = list(self._tagger.slots(lattice))
         if not slots:
             return lattice
-        flat = FlatLattice(lattice, self._pronouncer, self._listed_cost)
+        flat = FlatLattice(lattice, self._pronouncer, self._listed_cost, sureness)
         best = [arc for arc in lattice.best_path() if arc.word]
-        times, arcs = list(lattice.times), list(lattice.arcs)
+        times, arcs, language = list(lattice.times), list(lattice.arcs), self._pronouncer.language
         for cost, slot, last, text in self._proposals(flat, slots):
             start, end = times[slot.first], times[last]
             rivals = [a for a in best if start <= (times[a.source] + times[a.target]) / 2 <= end]
-            heard = " ".join(arc.word for arc in rivals)
+            heard = as_text([arc.word for arc in rivals])
             shown = _with_marks(text, heard)
-            if shown != heard:
+            # A name that is there already would only swallow its neighbours, or lose its ending.
+            is_there = text in (arc.phrase for arc in rivals) or language.is_form_of(heard, text)
+            if shown != heard and not is_there:
                 name = Arc(slot.first, last, shown, 0.0, text, heard or text)
                 _insert(lattice, times, arcs, slot.before, name, slot.ends[last], cost)
         return Lattice(times, arcs)
 
-    def _best_of(self, lattice: Lattice) -> tuple[Hypothesis, list[Recovery]]:
+    def _best_of(self, lattice: Lattice, first_text: str) -> tuple[Hypothesis, list[Recovery]]:
         """The best path that has no doubtful recovery."""
         lifts = (self._lifts.get(arc.phrase, 0.0) if arc.heard else 0.0 for arc in lattice.arcs)
         scores = [arc.score - lift for arc, lift in zip(lattice.arcs, lifts, strict=True)]
@@ -134,7 +148,7 @@ class Recoverer:
             arcs = [a._replace(score=IMPOSSIBLE) if a in refused else a for a in lattice.arcs]
             chances |= {arc._replace(score=IMPOSSIBLE): chances[arc] for arc in refused}
             lattice = Lattice(lattice.times, arcs)
-        return hypothesis_of(lattice.times, lattice.best_path(), chances)
+        return hypothesis_of(lattice.times, lattice.best_path(), chances, first_text)
 
     def _proposals(self, flat: FlatLattice, slots: list[Slot]) -> list[_Proposal]:
         """The best way to place each name in each stretch of time."""
@@ -144,7 +158,8 @@ class Recoverer:
             points.update(flat.point_of[node] for node in slot.ends)
         found: dict[Any, dict[int, list[Found]]] = {key: {} for key in ends}
         for (category, first), points in ends.items():
-            for name in find_names(flat, first, points, self._names[category], self._confusion):
+            names, limit = self._names[category], _WIDEST_DEFICIT - _SLOT_COST
+            for name in find_names(flat, first, points, names, self._confusion, limit):
                 found[category, first].setdefault(name.point, []).append(name)
 
         proposals: dict[tuple[int, int, str], _Proposal] = {}
@@ -191,4 +206,6 @@ def _with_marks(name: str, heard: str) -> str:
     """A name with the punctuation, and any possessive, of the words that it replaces."""
     opening, closing = re.split(r"\w", heard, maxsplit=1)[0], _CLOSING_MARKS.search(heard)
     ending = closing[0] if closing and opening != heard else ""
+    if _HISSING.search(name) and not _HISSING.search(heard.removesuffix(ending)):
+        ending = re.sub("^['’]s", "", ending, flags=re.IGNORECASE)  # That is the name's own s.
     return opening.removesuffix(name[0]) + name + ("" if name.endswith(ending) else ending)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from tfbias.recovery.arc import Arc
@@ -10,10 +10,13 @@ from tfbias.recovery.lattice import Lattice
 from tfbias.recovery.patterns import END, START, Pattern
 from tfbias.recovery.pronouncer import Pronouncer
 from tfbias.recovery.words import plain_words
+from tfbias.text.folding import is_unspaced
 
-# Without patterns: a word is uncertain if a rival trails it by less, or if no lexicon has it.
-_SURE_LEAD = 3.0
-_NEIGHBOURS = 2
+# Without patterns: a word is uncertain if a rival trails it by less, if its confidence is lower,
+# or if it is no known word.
+_SURE_LEAD, _SURE_CONFIDENCE = 3.0, 0.7
+# So many words on each side of it may belong to the name, or so many characters without spaces.
+_NEIGHBOURS, _UNSPACED_NEIGHBOURS = 2, 5
 
 
 class Anchor(NamedTuple):
@@ -48,7 +51,7 @@ class Tagger:
         self._pronouncer = pronouncer
         self._homophones = defaultdict(set)
         for word in {word for pattern in patterns for word in pattern.before + pattern.after}:
-            for sounds in pronouncer.sounds(word) if word not in (START, END) else ():
+            for sounds in pronouncer.pronounced(word) if word not in (START, END) else ():
                 self._homophones[sounds].add(word)
         self._afters: dict[tuple[str, ...], dict[str, list[tuple[str, ...]]]] = {}
         for before, category, after in patterns:
@@ -57,7 +60,7 @@ class Tagger:
     def slots(self, lattice: Lattice) -> Iterator[Slot]:
         by_word = defaultdict(list)
         for arc in lattice.arcs:
-            alike = (self._homophones.get(way, ()) for way in self._pronouncer.sounds(arc.word))
+            alike = (self._homophones.get(way, ()) for way in self._pronouncer.pronounced(arc.word))
             for word in {" ".join(plain_words(arc.word))}.union(*alike):
                 by_word[word].append(arc)
         ends_of: dict[tuple[str, ...], dict[int, Anchor]] = {}
@@ -74,7 +77,9 @@ class Tagger:
                     yield from (Slot(category, *start, ends) for start in starts.items())
 
 
-def uncertain_slots(lattice: Lattice, pronouncer: Pronouncer) -> Iterator[Slot]:
+def uncertain_slots(
+    lattice: Lattice, pronouncer: Pronouncer, confidences: Mapping[Arc, float]
+) -> Iterator[Slot]:
     """Runs of the best path's words around each one that is uncertain."""
     times, best = lattice.times, [arc for arc in lattice.best_path() if arc.word]
     taken = set(best)
@@ -87,13 +92,15 @@ def uncertain_slots(lattice: Lattice, pronouncer: Pronouncer) -> Iterator[Slot]:
     def is_uncertain(arc: Arc) -> bool:
         start, end = times[arc.source], times[arc.target]
         has_rival = any(first < end and last > start for first, last in rivals)
-        return not arc.phrase and (has_rival or not pronouncer.is_known(arc.word))
+        is_doubted = has_rival or confidences.get(arc, 1.0) < _SURE_CONFIDENCE
+        return not arc.phrase and (is_doubted or not pronouncer.is_known(arc.word))
 
     doubts = list(map(is_uncertain, best))
     for index, arc in enumerate(best):
-        ahead = doubts[index : index + _NEIGHBOURS + 1]
+        reach = 1 + (_UNSPACED_NEIGHBOURS if is_unspaced(arc.word[0]) else _NEIGHBOURS)
+        ahead = doubts[index : index + reach]
         if any(ahead):
-            last = best[index + ahead.index(True) :][: _NEIGHBOURS + 1]
+            last = best[index + ahead.index(True) :][:reach]
             yield Slot(
                 None, arc.source, Anchor(arc.source), {a.target: Anchor(a.target) for a in last}
             )

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from tfbias.errors import InputError
 from tfbias.models.checkpoint import Checkpoint
-from tfbias.models.whisper.language_names import CODE_OF_NAME
 from tfbias.models.whisper.token_names import TokenNames
 from tfbias.options import TASKS
+from tfbias.text.language_names import CODE_OF_NAME
 
 _DETECT = "auto"
 # English-only models have one token less before it.
