@@ -13,8 +13,8 @@ from tfbias.export.status import Status
 
 NOISE = np.random.default_rng(1).normal(0, 0.1, 16000 * 36).astype(np.float32)
 SHORT = NOISE[:20000]
-# Too many for the slots.
-MANY = ["".join(letters) for letters in itertools.product("aenst", repeat=3)]
+# Too many for the slots, and so many that the memory steps back.
+MANY = ["".join(letters) for letters in itertools.product("aenst", repeat=4)]
 
 
 @pytest.fixture(scope="module")

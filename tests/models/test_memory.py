@@ -38,6 +38,16 @@ def test_strength_scales_the_change_and_none_is_exact(memory):
         np.testing.assert_array_equal(memory(FRAMES, tf.constant(nothing, tf.string)), FRAMES)
 
 
+@pytest.mark.parametrize(("count", "share"), [(200, 1.0), (800, 0.5), (3200, 0.25)])
+def test_it_steps_back_on_a_long_list(memory, count, share):
+    """Equal phrases fill the slots alike, so only their number differs."""
+    ignored = [tfbias.Phrase("bob", weight=-1), "東京"]
+    short, long = (memory.spell(tensors(["Ann Lee"] * n + ignored)) for n in (30, count))
+    np.testing.assert_allclose(
+        memory.bias(FRAMES, long, 1.0), memory.bias(FRAMES, short, share), atol=1e-5
+    )
+
+
 def test_chunks_and_batches_give_the_same_frames(memory):
     whole = memory(FRAMES, NAMES).numpy()
     for start, end in ((0, 1), (1, 1), (1, 50), (50, 51), (51, 90)):

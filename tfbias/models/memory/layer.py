@@ -24,6 +24,7 @@ from tfbias.models.memory.shortlist import (
     TrigramCounter,
     fill_slots,
     phrase_scores,
+    trust_in,
 )
 from tfbias.options import DEFAULT_MEMORY_STRENGTH, check_count
 from tfbias.runtime import ops
@@ -61,8 +62,9 @@ class AssociativeMemory(keras.Model):
     TensorShape([50, 8])
 
     A frame's result depends on the 32 frames before it and on `lookahead` after it. If the list is
-    too long for the slots, all frames of the call also choose the phrases together. A new memory
-    changes nothing; `adapt` it and train it.
+    too long for the slots, all frames of the call also choose the phrases together. A list of n
+    phrases, above 200, multiplies the strength by `sqrt(200 / n)`. A new memory changes nothing;
+    `adapt` it and train it.
 
     Args:
         vocabulary: The tokens of the model that it is for.
@@ -190,7 +192,8 @@ class AssociativeMemory(keras.Model):
         is_heard = tf.range(count) < (count if length is None else length)
         scores = phrase_scores(listed, self.counter(heard, ops.as_float(is_heard)))
         slots = fill_slots(listed, scores, self.slots)
-        return frames + strength * self.recall(heard, listed.symbols, slots, is_heard).offsets
+        offsets = self.recall(heard, listed.symbols, slots, is_heard).offsets
+        return frames + strength * trust_in(listed) * offsets
 
     def hear(self, frames: tf.Tensor, training: bool = False) -> tf.Tensor:
         """From `[T, width]` to `[T, size]`."""

@@ -14,6 +14,7 @@ from tfbias.text.spelling import spell_lines
 CLASSES = 32
 _SLOTS_A_PHRASE = 6
 _UNHEARD_COUNT = 1e-4
+_MOST_TRUSTED_PHRASES = 200
 
 
 class SpelledList(NamedTuple):
@@ -61,6 +62,16 @@ def fill_slots(listed: SpelledList, scores: tf.Tensor, count: int) -> Slots:
     first = tf.gather(ops.take(listed.starts, best) - 1, owner)
     last = first + tf.gather(tf.where(ends <= count, lengths, 0), owner)
     return Slots(first + slot - tf.gather(ends - sizes, owner), first, last)
+
+
+def trust_in(listed: SpelledList) -> tf.Tensor:
+    """The share `[]` of its strength that the memory keeps with a list of this length.
+
+    A longer list fills the slots with closer look-alikes of what was said. The matcher pays for
+    those too, so at full strength the two spoil as many words as they mend.
+    """
+    phrases = ops.as_float(tf.reduce_sum(ops.as_int(listed.lengths > 0)))
+    return tf.sqrt(_MOST_TRUSTED_PHRASES / tf.maximum(phrases, float(_MOST_TRUSTED_PHRASES)))
 
 
 class TrigramCounter(Block):
