@@ -1,4 +1,4 @@
-"""From a manifest to training examples. The encoder's outputs are kept in a folder."""
+"""From a manifest to training examples."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ from tqdm import tqdm
 
 from recipes.memory.alignment import token_of_frames
 from recipes.memory.batches import Example, Word
-from recipes.store import stored
+from recipes.memory.encoding import Encoder
 from tfbias import InputError, Vocabulary
 from tfbias.audio.reading import SAMPLE_RATE, read_audio
 from tfbias.evaluation.manifest import read_manifest
@@ -17,17 +17,8 @@ from tfbias.models.windows import SINGLE_PASS_SECONDS
 from tfbias.text.files import line_error
 
 
-def features(model: Wav2Vec2, waveform: np.ndarray, folder: Path) -> np.ndarray:
-    """The encoder's output, float16 `[frames, width]`, for `[samples]`."""
-    return stored(
-        folder / model.fingerprint,
-        waveform.tobytes(),
-        lambda: model.frames_of(waveform).numpy().astype(np.float16),
-    )
-
-
 def read_examples(
-    manifest: Path, model: Wav2Vec2, vocabulary: Vocabulary, folder: Path
+    manifest: Path, model: Wav2Vec2, vocabulary: Vocabulary, encode: Encoder
 ) -> list[Example]:
     """Checks every transcript before the slow encoding starts."""
     token_of = {piece: token for token, piece in enumerate(vocabulary.pieces)}
@@ -43,7 +34,7 @@ def read_examples(
             waveform = utterance.part_of(read_audio(utterance.audio_filepath))
             if len(waveform) > SINGLE_PASS_SECONDS * SAMPLE_RATE:
                 raise InputError(f"it lasts over {SINGLE_PASS_SECONDS} s; cut it with offset")
-            frames, tokens = features(model, waveform, folder), np.concatenate(words)
+            frames, tokens = encode(waveform), np.concatenate(words)
             # Respelling adds up to a letter and a blank to each word.
             if len(frames) < len(tokens) + (np.diff(tokens) == 0).sum() + 2 * len(words):
                 raise InputError("the text is too long for the recording; check that they match")

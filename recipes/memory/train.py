@@ -13,6 +13,7 @@ import tensorflow as tf
 
 import tfbias
 from recipes.memory.batches import Batch, Batches, Example
+from recipes.memory.encoding import stored_encoder
 from recipes.memory.examples import read_examples
 from recipes.memory.trainer import Trainer
 from tfbias.models.checkpoint import Checkpoint
@@ -76,6 +77,7 @@ def main(arguments: list[str] | None = None) -> None:
     parser.add_argument(
         "--lookahead", type=int, default=LOOKAHEAD, help="frames that a stream would wait for"
     )
+    parser.add_argument("--int8", action="store_true", help="encode faster on a CPU")
     args = parser.parse_args(arguments)
     if args.epochs < 1:
         parser.error(f"--epochs is {args.epochs}; give 1 or more")
@@ -88,11 +90,12 @@ def main(arguments: list[str] | None = None) -> None:
         encoder = f"{Path(args.model).name} {model.fingerprint}"
         width = model.config.hidden_size
         memory = tfbias.AssociativeMemory(vocabulary, width, encoder, lookahead=args.lookahead)
-        examples = read_examples(args.manifest, model, vocabulary, args.work / "features")
+        encode = stored_encoder(model, args.work / "features", args.int8)
+        examples = read_examples(args.manifest, model, vocabulary, encode)
     except (tfbias.InputError, OSError) as error:
         sys.exit(f"error: {error}")
     # Another manifest, model or setting is another run.
-    settings = f"{encoder} {args.epochs} {args.lookahead}"
+    settings = f"{encoder} {args.epochs} {args.lookahead}" + " int8" * args.int8
     run = hashlib.sha256(args.manifest.read_bytes() + settings.encode())
     train(memory, model.lm_head, examples, args.epochs, args.work / f"run-{run.hexdigest()[:8]}")
     memory.save(args.work / "unfinished.keras")

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import tfbias
 from recipes.memory.alignment import token_of_frames
 from recipes.memory.batches import Batches, Example
+from recipes.memory.encoding import stored_encoder
 from recipes.memory.examples import read_examples
 from recipes.memory.train import train
 from tfbias.models.layers import Linear
@@ -113,4 +114,4 @@ def test_a_bad_line_of_the_manifest_is_named(tmp_path, fields, message):
     good = {"audio_filepath": "a.wav", "text": "Bad, face!"}
     (tmp_path / "m.jsonl").write_text(f"{json.dumps(good)}\n{json.dumps(good | fields)}")
     with pytest.raises(tfbias.InputError, match=f"line 2.*{message}"):
-        read_examples(tmp_path / "m.jsonl", model, VOCABULARY, tmp_path)
+        read_examples(tmp_path / "m.jsonl", model, VOCABULARY, stored_encoder(model, tmp_path))
