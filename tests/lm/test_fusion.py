@@ -125,6 +125,21 @@ def test_a_model_of_tokens_as_icefall_and_nemo_write_it(tmp_path, name_of):
     assert difference == pytest.approx(0.7 * relief[1:3].sum(), abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("units", "message"),
+    [
+        (["▁abab", "a", "b", "aa", "bb", "ba"], "another tokenizer's pieces"),
+        (["##abab", "a", "b", "aa", "bb", "ba"], "another tokenizer's pieces"),
+        (["a", "b", "▁"], "model of letters"),
+    ],
+)
+def test_a_model_of_other_tokens_is_refused(tmp_path, units, message):
+    vocabulary = tfbias.Vocabulary(["<blk>", "▁", "a", "b", "▁a", "▁b", "ab", "▁ab", "▁ba"])
+    model = {(unit,): (-1.0, None) for unit in ["<s>", "</s>", *units]}
+    with pytest.raises(tfbias.InputError, match=message):
+        fusion_of(written(tmp_path / "other.arpa", model), vocabulary)
+
+
 def test_chinese_takes_a_model_of_characters_and_refuses_one_of_words(tmp_path):
     vocabulary = tfbias.Vocabulary(["<blk>", "中", "文", "字"])
     model = random_model(0, "中文字", 2)

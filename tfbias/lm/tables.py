@@ -63,7 +63,7 @@ def _packed(arpa: ArpaFile, vocabulary: Vocabulary) -> bytes:
     unigrams = reader.unigrams
     if not len(log_probs := units.word_log_probs(unigrams)):
         raise InputError(f"{arpa.path} has no words; train the model on some text")
-    if (numbers := units.token_numbers(vocabulary, unigrams)) is not None:
+    if (numbers := units.token_numbers(vocabulary, unigrams, arpa.path)) is not None:
         model, cells = reader.finish()
         rare = np.average(log_probs, weights=np.exp(log_probs))
         return _joined([model, rare, None, [], numbers.tolist()], cells)

@@ -1,5 +1,6 @@
 """A recognizer's tokens either spell the words of a language model or are its words."""
 
+import re
 import unicodedata
 from collections import Counter
 from collections.abc import Sequence
@@ -22,6 +23,10 @@ _NAMES_OF_SPACE = ("|", "▁", "<space>", "<sp>", "_")
 # Case, or a punctuation mark, belongs to a model's words if this share of them has it.
 _USUAL = 0.02
 _LEAST_SPELLED = 0.5
+# How tokenizers mark where a word starts or goes on, and the share of a text that no words have.
+_PIECE = re.compile(r"^(▁|Ġ|##)|(@@|</w>)$")
+_MARKED_SHARE = 0.1
+_CURE = "give a model of this language's words, or of this very vocabulary's tokens"
 
 
 class Spellings(NamedTuple):
@@ -31,7 +36,7 @@ class Spellings(NamedTuple):
     words: list[bytes]
 
 
-def token_numbers(vocabulary: Vocabulary, unigrams: Unigrams) -> np.ndarray | None:
+def token_numbers(vocabulary: Vocabulary, unigrams: Unigrams, path: FilePath) -> np.ndarray | None:
     """Each token's number `[V]` in a model of the tokens, or None for a model of words."""
     words = [word.decode() for word in unigrams.words]
     named = _by_name(vocabulary, words)
@@ -39,12 +44,16 @@ def token_numbers(vocabulary: Vocabulary, unigrams: Unigrams) -> np.ndarray | No
         if _share_of_text(unigrams, np.unique(named)) >= _TOKEN_SHARE:
             return named
     elif np.count_nonzero(np.unique(named)) >= _TOKEN_SHARE * _are_words(unigrams).sum():
+        _check_not_letters(vocabulary, named, path)
         return named
     numbers = {word: number for number, word in enumerate(words)}
     coded = np.array(
         [numbers.get(chr(_NEMO_OFFSET + i), UNKNOWN) for i in range(len(vocabulary))], np.int32
     )
-    return coded if np.count_nonzero(coded) == _are_words(unigrams).sum() else None
+    if np.count_nonzero(coded) == _are_words(unigrams).sum():
+        return coded
+    _check_not_pieces(words, unigrams, named, path)
+    return None
 
 
 def spellings(vocabulary: Vocabulary, unigrams: Unigrams, path: FilePath) -> Spellings:
@@ -77,8 +86,7 @@ def spellings(vocabulary: Vocabulary, unigrams: Unigrams, path: FilePath) -> Spe
     if _share_of_text(unigrams, is_spelled) < _LEAST_SPELLED:
         example = words[np.where(is_word & ~is_spelled, unigrams.log_probs, -np.inf).argmax()]
         raise InputError(
-            f"the tokens cannot spell most of {path}, such as {excerpt(example)}; give a model "
-            "of this language's words, or of this very vocabulary's tokens"
+            f"the tokens cannot spell most of {path}, such as {excerpt(example)}; {_CURE}"
         )
     return found._replace(words=[w * int(s) for w, s in zip(found.words, is_spelled, strict=True)])
 
@@ -86,6 +94,27 @@ def spellings(vocabulary: Vocabulary, unigrams: Unigrams, path: FilePath) -> Spe
 def word_log_probs(unigrams: Unigrams) -> np.ndarray:
     """Those `[n]` of the 1-grams that are no marks."""
     return unigrams.log_probs[_are_words(unigrams)]
+
+
+def _check_not_letters(vocabulary: Vocabulary, named: np.ndarray, path: FilePath) -> None:
+    """Word pieces include the letters, so such a model would fit, and punish all longer ones."""
+    sizes = np.array([len(piece.decode(errors="ignore")) for piece in vocabulary.pieces])
+    if 2 * np.count_nonzero(sizes > 1) > len(sizes) and not named[sizes > 1].any():
+        raise InputError(f"{path} is a model of letters, but the tokens are word pieces; {_CURE}")
+
+
+def _check_not_pieces(
+    words: list[str], unigrams: Unigrams, named: np.ndarray, path: FilePath
+) -> None:
+    """Another tokenizer's pieces would pass for words, since the tokens spell those unmarked."""
+    is_marked = np.array([_PIECE.search(word) is not None for word in words])
+    if _share_of_text(unigrams, is_marked) >= _MARKED_SHARE:
+        log_probs = np.where(_are_words(unigrams), unigrams.log_probs, -np.inf)
+        log_probs[named] = -np.inf
+        raise InputError(
+            f"{path} is a model of another tokenizer's pieces, such as "
+            f"{excerpt(words[log_probs.argmax()])}; {_CURE}"
+        )
 
 
 def _by_name(vocabulary: Vocabulary, words: list[str]) -> np.ndarray:
