@@ -59,13 +59,13 @@ def fetch(key: str, name: str, build: Callable[[], bytes], suffix: str = "tflite
             folder = stack.enter_context(_locked(key, name))
         except (OSError, RuntimeError) as error:
             say(
-                f"{work}. This takes some seconds, and will on each run, since the cache cannot "
+                f"{work}. This can take a minute, and will on each run, since the cache cannot "
                 f"be written ({error}); set TFBIAS_CACHE to a folder"
             )
             return build()
         if content := _read(key):
             return content
-        say(f"{work}. This takes some seconds, and later runs start at once from {folder}")
+        say(f"{work}. This can take a minute, and later runs start at once from {folder}")
         content = build()
         _write(folder / f"{key}-{zlib.crc32(content):08x}.{suffix}", content)
         return content
