@@ -55,7 +55,8 @@ class GraphCalls:
     def decode(self, phrases: Any, inputs: np.ndarray, boost: Any) -> Decoded:
         """Searches `inputs` `[T, D]` with `CompiledTensors`, or in one kernel a `PhraseList`."""
         if not self.graph.search.has_fixed_shapes:
-            return self._decode_any_size(phrases, inputs, boost)
+            nbest = self._search_any_size(self.graph.search.best_paths, phrases, inputs, boost)
+            return self.rendered(phrases, nbest)
         if isinstance(phrases, PhraseList):
             phrases = typed = _padded_list(phrases)
         else:
@@ -84,13 +85,15 @@ class GraphCalls:
         rows = [self.runner.plain("render", rows_of, compiled.listing, p).numpy() for p in paths]
         return Decoded(rows, np.asarray(nbest.scores), extras=nbest.extras)
 
-    def _decode_any_size(self, compiled: CompiledTensors, inputs: Any, boost: float) -> Decoded:
+    def _search_any_size(
+        self, search: Any, compiled: CompiledTensors, inputs: Any, boost: float
+    ) -> Any:
+        """What `search` returns for `inputs` `[T, D]`, in plain ops."""
         context = Context(compiled.tables, np.float32(boost))
         # A spare row keeps the tensor from being empty.
         arguments = (context, np.pad(inputs, [(0, 1), (0, 0)]), np.int32(len(inputs)))
         shapes = any_shape(context), tf.TensorShape([None, inputs.shape[1]]), tf.TensorShape([])
-        nbest = self.runner.plain("search", self.graph.search.best_paths, *arguments, shapes=shapes)
-        return self.rendered(compiled, nbest)
+        return self.runner.plain("search", search, *arguments, shapes=shapes)
 
     def _decode_padded(self, phrases: Any, *arguments: Any) -> tuple[tf.Tensor, ...]:
         def decode() -> tuple[tf.Tensor, ...]:

@@ -8,7 +8,6 @@ import tensorflow as tf
 
 from tfbias.decoders.calls import Decoded, GraphCalls, padded_size, transcript_rows
 from tfbias.runtime import internals, xla_cpu
-from tfbias.runtime.runner import any_shape
 from tfbias.search.graph import CompiledTensors, DecoderGraph, NBest
 from tfbias.search.history import Path
 from tfbias.search.pruning import Context
@@ -45,11 +44,7 @@ class WFSTCalls(GraphCalls):
         """With a lattice beam, the extras have a `trellis` of arrays."""
         found = self._in_kernel(phrases, inputs, boost) if self.has_kernels else None
         if found is None:
-            context = Context(phrases.tables, np.float32(boost))
-            # A spare row keeps the tensor from being empty.
-            arguments = (context, np.pad(inputs, [(0, 1), (0, 0)]), np.int32(len(inputs)))
-            shapes = any_shape(context), tf.TensorShape([None, inputs.shape[1]]), tf.TensorShape([])
-            found = self.runner.plain("search", self._find, *arguments, shapes=shapes)
+            found = self._search_any_size(self._find, phrases, inputs, boost)
         extras = {name: _as_array(value).item() for name, value in found.nbest.extras.items()}
         if found.trellis:
             parts = zip(found.trellis, _as_array(found.sizes), strict=True)
