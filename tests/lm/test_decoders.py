@@ -44,7 +44,7 @@ def with_rivals(scores, seed):
     """Each frame gets from none to several other tokens that come near its best."""
     random = np.random.default_rng(seed)
     is_best = scores == scores.max(1, keepdims=True)
-    is_rival = random.random(scores.shape) < 0.05
+    is_rival = random.random(scores.shape) < random.choice([0.01, 0.05])
     return np.where(
         is_best, 0, np.where(is_rival, random.uniform(-8, 4, scores.shape), -30)
     ).astype(np.float32)
@@ -108,7 +108,10 @@ def test_tflite_holds_the_model_and_agrees_with_the_shortcuts_of_xla(folder, tmp
         assert client(log_probs=NAME, phrases=["Jehn"])["text"] == "call Jehn now"
         texts = set()
         for seed, phrases in enumerate([[], ["Jehn", "bat sat"]] * 20):
-            scores = with_rivals(say("call john now the cat sat"), seed)
+            # The longest cross a horizon.
+            scores = with_rivals(
+                say(" ".join(["call john now the cat sat"] * (1 + seed % 5))), seed
+            )
             texts.add(text := decoder.decode(scores, decoder.compile(phrases)).text)
             assert client(log_probs=scores, phrases=phrases)["text"] == text
         assert len(texts) > 5

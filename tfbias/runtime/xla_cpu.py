@@ -82,6 +82,12 @@ def write_row(table: tf.Tensor, index: tf.Tensor, row: tf.Tensor) -> tf.Tensor:
     return tf.ensure_shape(written, table.shape)
 
 
+def write_start(table: tf.Tensor, rows: tf.Tensor) -> tf.Tensor:
+    """`table` `[T, ...]` with `rows` `[n, ...]` first. XLA would not vectorise a concatenation."""
+    written = internals.xla.dynamic_update_slice(table, rows, [0] * rows.shape.rank)
+    return tf.ensure_shape(written, table.shape)
+
+
 def cumsum(values: tf.Tensor, exclusive: bool) -> tf.Tensor:
     """The running total of `values` `[n]` as a loop, which beats XLA's windowed sums."""
     size = values.shape[0]

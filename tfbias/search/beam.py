@@ -208,7 +208,7 @@ class BeamSearch(Search):
             return tf.where(dropped, ops.IMPOSSIBLE, tf.maximum(scores - level, ops.IMPOSSIBLE))
 
         beam = self._rescored(beam, rebased)._replace(
-            origin=tf.where(at_horizon, tf.range(self.size), beam.origin),
+            origin=tf.where(at_horizon, ops.indices_of(scores), beam.origin),
             bias=beam.bias._replace(bonus=beam.bias.bonus - bonus_level),
         )
         clock = clock._replace(steps=steps % HORIZON, offset=clock.offset + level + bonus_level)

@@ -16,10 +16,9 @@ from tfbias.search.support import FIRST_OWN, NO_TOKEN
 # Four steps in five have at most two tokens above the floor, beside the blank.
 _FEW_CHOICES = 3
 # A language model soon leaves most hypotheses far behind. Those so many nats below the best are
-# dropped, and then three steps in four need only a third of a beam of 24.
+# dropped, and then most steps need only so many choices and slots.
 _MARGIN = 10.0
-# In a smaller beam, steps of their own for that third would save too little to be compiled.
-_SMALLEST_SPLIT_BEAM = 12
+_STEPS_WITH_MARGIN = [(2, 4), (4, 8)]
 # It lifts no token from as far below as a list does, so without one this share of the depth serves.
 _REACH_WITHOUT_LIST = 2 / 3
 
@@ -112,27 +111,50 @@ class CTCSearch(BeamSearch):
     ) -> _Step:
         """Reads one frame. Tokens below the floor and empty slots change nothing if left out."""
 
-        def extend(choices: int | None = None, slots: int | None = None) -> _Step:
+        def extend(choices: int, slots: int) -> _Step:
             offer = top._replace(tokens=top.tokens[:choices], scores=top.scores[:choices])
             beam = tf.nest.map_structure(lambda values: values[:slots], state.beam)
-            return self._extend(context, state._replace(beam=beam), offer, frame)
+            step = self._extend(context, state._replace(beam=beam), offer, frame)
+            return self._filled_up(step, state.beam)
 
-        def extend_by_few() -> _Step:
-            if not self._has_margin or self.size < _SMALLEST_SPLIT_BEAM:
-                return extend(_FEW_CHOICES)
-            slots = -(-self.size // _FEW_CHOICES)
+        def fits(choices: int, slots: int) -> tf.Tensor:
             ends = tf.maximum(state.beam.ends_in_blank, state.beam.ends_in_token)
+            left_out = tf.concat([top.scores[choices : choices + 1], ends[slots:]], 0)
+            return ops.most(left_out) < ops.IMPOSSIBLE / 2
+
+        def smallest_of(sizes: list[tuple[int, int]]) -> _Step:
+            first, *larger = sizes
+            if not larger:
+                return extend(*first)
             return xla_cpu.shortcut(
-                lambda: ops.most(ends[slots:]) < ops.IMPOSSIBLE / 2,
-                lambda: extend(_FEW_CHOICES, slots),
-                lambda: extend(_FEW_CHOICES),
+                lambda: fits(*first), lambda: extend(*first), lambda: smallest_of(larger)
             )
 
-        if self.expansions < _FEW_CHOICES:
-            return extend()
-        return xla_cpu.shortcut(
-            lambda: top.scores[_FEW_CHOICES] <= ops.IMPOSSIBLE, extend_by_few, extend
+        return smallest_of(self._step_sizes)
+
+    @property
+    def _step_sizes(self) -> list[tuple[int, int]]:
+        """The choices and slots for which a step is compiled, the smallest first."""
+        most = self.expansions + 1
+        narrow = _STEPS_WITH_MARGIN if self._has_margin else []
+        sizes: list[tuple[int, int]] = []
+        for choices, slots in [*narrow, (_FEW_CHOICES, self.size), (most, self.size)]:
+            choices, slots = min(choices, most), min(slots, self.size)
+            if not any(choices <= c and slots <= s for c, s in sizes):
+                sizes.append((choices, slots))
+        return sizes
+
+    def _filled_up(self, step: _Step, before: Beam) -> _Step:
+        """A step with fewer candidates than slots leaves the others empty, as they were."""
+        state, backpointers, notes = step
+        if backpointers.shape[0] == self.size:
+            return step
+        beam = tf.nest.map_structure(xla_cpu.write_start, before, state.beam)
+        backpointers, doubts = (
+            xla_cpu.write_start(tf.zeros([self.size], row.dtype), row)
+            for row in (backpointers, notes.doubts)
         )
+        return state._replace(beam=beam), backpointers, notes._replace(doubts=doubts)
 
     @property
     def _has_margin(self) -> bool:
@@ -196,7 +218,8 @@ class CTCSearch(BeamSearch):
         lasts = tf.where(is_stay, beam.last, tokens[:, None])
         may_gain = frame - heard <= self._quiet_frames
         candidates = Candidates(scores, tokens[:, None], lasts, may_gain)
-        best = self.pruner.prune(context, beam.bias, candidates, self.size)
+        size = min(self.size, scores.shape.num_elements())
+        best = self.pruner.prune(context, beam.bias, candidates, size)
         source, score, last = best.parents, best.pick(scores), best.pick(lasts)
         stays = best.took_first
 
@@ -222,7 +245,7 @@ class CTCSearch(BeamSearch):
             parent=tf.where(stays, tf.gather(beam.parent, source), prefix),
             origin=tf.gather(beam.origin, ancestor),
             guesses=best.pick(guesses),
-            favourite=tf.fill([self.size], favourite),
+            favourite=tf.fill([size], favourite),
             bias=best.bias,
         )
         if self._has_margin:
@@ -230,7 +253,7 @@ class CTCSearch(BeamSearch):
             beam = self._rescored(beam, lambda ends: tf.where(is_near, ends, ops.IMPOSSIBLE))
         clock = clock._replace(stepped=frame, heard=heard)
         state = self._end_step(SearchState(beam, clock), score)
-        return state, as_backpointers(ancestor, label), notes
+        return state, as_backpointers(ancestor, label, self.size), notes
 
     def _top_tokens(self, log_probs: tf.Tensor, floor: Any) -> _TopTokens:
         is_blank = tf.equal(ops.indices_of(log_probs), self.blank)

@@ -93,9 +93,9 @@ class Path(NamedTuple):
         return self._replace(starts=change(self.starts), ends=change(self.ends))
 
 
-def as_backpointers(parents: tf.Tensor, labels: tf.Tensor) -> tf.Tensor:
-    """One row `[K]` of `History.backpointers`."""
-    return labels * parents.shape[0] + parents
+def as_backpointers(parents: tf.Tensor, labels: tf.Tensor, size: int | None = None) -> tf.Tensor:
+    """One row `[K]` of `History.backpointers`, or the start of one for a beam of this `size`."""
+    return labels * (size or parents.shape[0]) + parents
 
 
 def trace_back(history: History, slot: tf.Tensor) -> Path:
