@@ -1,4 +1,4 @@
-"""A language model in the decoder, the commands and the exports. All share one XLA kernel."""
+"""A language model in the decoder, the commands and the exports. They share two XLA kernels."""
 
 import json
 
@@ -81,7 +81,7 @@ def test_litert_takes_the_weights_with_each_call(run, folder):
 
 
 def test_a_saved_model_streams_with_the_model_and_its_weights(folder, tmp_path):
-    decoder = tfbias.CTCDecoder(ENGLISH, lm=folder / "lm.arpa", lm_weight=0.9, beam_size=4)
+    decoder = tfbias.CTCDecoder(ENGLISH, lm=folder / "lm.arpa", lm_weight=0.9)
     client = clients.SavedModelClient(
         tfbias.export_model, decoder, tmp_path / "m", signatures=["streaming"]
     )

@@ -63,12 +63,11 @@ class GraphCalls:
             typed = phrases.listing.phrases
         frames = padded_size(len(inputs), *_FRAME_SIZES)
         while True:
-            padded = np.zeros((frames, *inputs.shape[1:]), np.float32)
-            padded[: len(inputs)] = inputs
+            padded = padded_rows(np.asarray(inputs, np.float32), frames)
             key = ("decode", typed.weights.shape[0], padded.shape)
             arguments = (phrases, padded, np.int32(len(inputs)), as_inputs(boost))
             outputs = self.runner.xla(key, self._decode_padded, *arguments)
-            *decoded, overflowed = [np.asarray(memoryview(x)) for x in outputs]  # No copies
+            *decoded, overflowed = map(as_array, outputs)
             if not overflowed:
                 return Decoded(*decoded)
             # The room for text grows with the frames.
@@ -142,3 +141,15 @@ def padded_size(needed: int, smallest: int, many: int) -> int:
     while size < needed:
         size *= 4 if size < many else 2
     return size
+
+
+def padded_rows(values: np.ndarray, size: int, fill: Any = 0) -> np.ndarray:
+    """`values` `[n, ...]` with rows of `fill` after them, up to `size`."""
+    padded = np.empty((size, *values.shape[1:]), values.dtype)
+    padded[: len(values)], padded[len(values) :] = values, fill
+    return padded
+
+
+def as_array(tensor: tf.Tensor) -> np.ndarray:
+    """Without a copy."""
+    return np.asarray(memoryview(tensor))

@@ -6,7 +6,14 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from tfbias.decoders.calls import Decoded, GraphCalls, padded_size, transcript_rows
+from tfbias.decoders.calls import (
+    Decoded,
+    GraphCalls,
+    as_array,
+    padded_rows,
+    padded_size,
+    transcript_rows,
+)
 from tfbias.runtime import internals, xla_cpu
 from tfbias.search.graph import CompiledTensors, DecoderGraph, NBest
 from tfbias.search.history import Path
@@ -45,14 +52,14 @@ class WFSTCalls(GraphCalls):
         found = self._in_kernel(phrases, inputs, boost) if self.has_kernels else None
         if found is None:
             found = self._search_any_size(self._find, phrases, inputs, boost)
-        extras = {name: _as_array(value).item() for name, value in found.nbest.extras.items()}
+        extras = {name: as_array(value).item() for name, value in found.nbest.extras.items()}
         if found.trellis:
-            parts = zip(found.trellis, _as_array(found.sizes), strict=True)
+            parts = zip(found.trellis, as_array(found.sizes), strict=True)
             extras["trellis"] = Trellis(*(part.numpy()[:size] for part, size in parts))
         return self.rendered(phrases, found.nbest._replace(extras=extras))
 
     def rendered(self, compiled: CompiledTensors, nbest: NBest) -> Decoded:
-        paths = tf.nest.map_structure(_as_array, nbest.paths)
+        paths = tf.nest.map_structure(as_array, nbest.paths)
         size = padded_size(int((paths.tokens >= 0).sum(1).max()), _FEWEST_WORDS, _MANY)
         while self.has_kernels and size <= _MOST_WORDS:
             columns = np.stack([column[:, :size] for column in tf.nest.flatten(paths)], 1)
@@ -61,9 +68,9 @@ class WFSTCalls(GraphCalls):
                 columns[:, 0, -lacking:] = -1
             key = ("render", size, compiled.listing.phrases.weights.shape[0])
             shown = [self.runner.xla(key, self._render, compiled.listing, x) for x in columns]
-            if not any(_as_array(overflowed) for _, overflowed in shown):
-                rows = [_as_array(rows) for rows, _ in shown]
-                return Decoded(rows, _as_array(nbest.scores), extras=nbest.extras)
+            if not any(as_array(overflowed) for _, overflowed in shown):
+                rows = [as_array(rows) for rows, _ in shown]
+                return Decoded(rows, as_array(nbest.scores), extras=nbest.extras)
             size *= 4
         return super().rendered(compiled, nbest)
 
@@ -81,12 +88,12 @@ class WFSTCalls(GraphCalls):
         while frames * growth <= _MOST_ROOM:
             arguments = (
                 Context(tables, np.float32(boost)),
-                _padded(inputs, frames),
+                padded_rows(inputs, frames),
                 np.int32(len(inputs)),
             )
             find = functools.partial(self._find, growth=growth)
             found: Found = self.runner.xla(("search", sizes, growth), find, *arguments)
-            if not _as_array(found.is_full):
+            if not as_array(found.is_full):
                 return found
             growth *= 4
         return None
@@ -103,20 +110,10 @@ class WFSTCalls(GraphCalls):
 
 
 def _padded_tables(tables: WFSTTables, lines: int) -> WFSTTables:
-    listed = _as_array(tables.listed)
+    listed = as_array(tables.listed)
     size = padded_size(len(listed), _LISTED_FOR_A_LINE * lines, _MANY)
-    tables = tables._replace(listed=_padded(listed, size, listed[-1]))
+    tables = tables._replace(listed=padded_rows(listed, size, listed[-1]))
     if not tf.is_tensor(tables.ngrams):
         return tables
     size = padded_size(len(tables.ngrams), _FEWEST_NGRAMS, _MANY)
-    return WFSTTables(*tables[:2], *(_padded(_as_array(values), size) for values in tables[2:]))
-
-
-def _padded(values: np.ndarray, size: int, fill: Any = 0) -> np.ndarray:
-    padded = np.full((size, *values.shape[1:]), fill, values.dtype)
-    padded[: len(values)] = values
-    return padded
-
-
-def _as_array(tensor: tf.Tensor) -> np.ndarray:
-    return np.asarray(memoryview(tensor))  # No copy
+    return WFSTTables(*tables[:2], *(padded_rows(as_array(values), size) for values in tables[2:]))
