@@ -12,6 +12,7 @@ from tests.lm.models import arpa_text, log_probs, random_model, written
 from tests.speech import ENGLISH
 from tfbias.lm import arpa, tables
 from tfbias.lm.arpa import ArpaFile
+from tfbias.lm.identity import identity_of
 from tfbias.lm.ngram_model import UNKNOWN, ModelReader
 from tfbias.lm.perfect_hash import perfect_hash
 
@@ -80,6 +81,18 @@ def test_orders_without_ngrams(tmp_path):
     model = {ngram: values for ngram, values in MODEL.items() if len(ngram) == 1}
     (tmp_path / "lm").write_text(arpa_text(model, 3))
     assert scored(tmp_path / "lm", WORDS) == pytest.approx(log_probs(model, WORDS))
+
+
+@pytest.mark.parametrize("packed", [str.encode, lambda text: gzip.compress(text.encode())])
+def test_a_file_that_is_cut_anywhere_is_called_cut_off_before_it_is_read(tmp_path, packed):
+    path = tmp_path / "lm"
+    for size in range(TEXT.index("-grams:\n") + 8, TEXT.index("\\end\\") + 5, 3):
+        path.write_bytes(packed(TEXT[:size]))
+        for read in (identity_of, lambda path: list(ArpaFile(path).blocks())):
+            with pytest.raises(tfbias.InputError, match="lm is cut off"):
+                read(path)
+    path.write_bytes(packed(TEXT + "Notes after the end.\n" * 100))
+    assert identity_of(path)[1] == path.stat().st_size
 
 
 def _with_a_wrong_checksum(content):

@@ -198,7 +198,8 @@ def _check_runtime(source: Source, settings: Settings, is_fixed: bool) -> None:
         )
     if search.takes_ngrams and (settings.xla or is_fixed):
         raise InputError(
-            "a word graph's export has no fixed shapes; leave out xla, tpu and fixed_shapes"
+            "a word graph's export has no fixed shapes, which XLA needs too; leave out xla, tpu "
+            "and fixed_shapes"
         )
     if is_fixed and not search.takes_rooms:
         raise InputError(

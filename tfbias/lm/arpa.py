@@ -20,6 +20,10 @@ START, END = b"<s>", b"</s>"
 NEVER = -99.0
 
 _BLOCK_CHARACTERS = 1 << 20
+_LAST_LINE = "\\end\\"
+_TAIL_BYTES = 1024
+# So much is unpacked in a moment.
+_SMALL_GZIP_BYTES = 1 << 20
 _DECLARATION = re.compile(r"ngram\s+(\d+)\s*=\s*(\d+)", re.ASCII)
 _IS_SPACE = np.array([bytes([byte]).isspace() for byte in range(256)])
 _GZIP = b"\x1f\x8b"
@@ -63,6 +67,18 @@ class ArpaFile:
         """All n-grams, from the 1-grams up. It can be called once."""
         yield from self._parts
 
+    def check_end(self) -> None:
+        """Refuses a cut-off file ahead of `blocks`, unless that takes unpacking a large one."""
+        with Path(self.path).open("rb") as file:
+            is_packed, size = file.read(2) == _GZIP, file.seek(0, io.SEEK_END)
+            file.seek(max(size - _TAIL_BYTES, 0))
+            tail = file.read().replace(b"\0", b"")  # UTF-16 has zeros between the letters.
+        if _LAST_LINE.encode() in tail or (is_packed and size > _SMALL_GZIP_BYTES):
+            return
+        with self._opened() as text:
+            if _LAST_LINE not in map(str.strip, text):
+                raise self._cut_off()
+
     def _read(self) -> Iterator[Any]:
         with self._opened() as file:
             number = self._read_header(file)
@@ -86,7 +102,7 @@ class ArpaFile:
                         "sentence marks"
                     )
                 is_last = order == len(self.counts)
-                self._expect("\\end\\" if is_last else f"\\{order + 1}-grams:", text, number)
+                self._expect(_LAST_LINE if is_last else f"\\{order + 1}-grams:", text, number)
                 if is_last:
                     while file.buffer.read(_BLOCK_CHARACTERS):  # Only the end has gzip's checksum.
                         pass
@@ -115,6 +131,8 @@ class ArpaFile:
         number += 1
         while read := file.read(_BLOCK_CHARACTERS):
             text = b"\n" + self._as_utf8(read + file.readline(), number)
+            if not text.endswith(b"\n") and _LAST_LINE.encode() not in text:
+                raise self._cut_off()
             parts = re.split(rb"(?<=\n)([ \t]*\\.*)", text) if b"\\" in text else [text]
             number -= 1
             for index, part in enumerate(parts):

@@ -8,10 +8,10 @@ from tfbias.text.files import FilePath
 
 
 def identity_of(path: FilePath) -> tuple[str, int, int, int]:
-    """Changes whenever the file does. Raises `InputError` unless it begins as an ARPA file."""
+    """Changes whenever the file does. Raises `InputError` unless both its ends are ARPA's."""
     file = Path(path)
     if file.is_fifo() or file.is_char_device():
         raise InputError(f"{path} is a pipe or a device; save the model to a file, gzipped or not")
-    ArpaFile(path)
+    ArpaFile(path).check_end()
     facts = file.stat()
     return str(file.resolve()), facts.st_size, facts.st_mtime_ns, facts.st_ctime_ns
