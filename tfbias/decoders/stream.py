@@ -8,7 +8,7 @@ import numpy as np
 import tensorflow as tf
 from numpy.typing import ArrayLike
 
-from tfbias.decoders.calls import GraphCalls, transcript_rows
+from tfbias.decoders.calls import GraphCalls, padded_rows, transcript_rows
 from tfbias.decoders.compiled_phrases import AnyPhrases, CompiledPhrases
 from tfbias.decoders.doubtful import without_doubtful
 from tfbias.decoders.hypotheses import read_hypothesis
@@ -60,7 +60,7 @@ class Stream:
         tensors, progress = self._phrases._tensors, self._progress
         for first in range(0, len(frames), piece_frames):
             piece = frames[first : first + piece_frames]
-            padded = np.pad(piece, [(0, piece_frames - len(piece)), (0, 0)])
+            padded = padded_rows(piece, piece_frames)
             state = progress.state or self._call("start", self._graph.start, tensors)
             progress = self._after(progress, "feed", tensors, state, padded, np.int32(len(piece)))
         self._progress = progress

@@ -1,4 +1,4 @@
-"""Tells one model's file from another without reading it, and without TensorFlow."""
+"""Tells one model's file from another without parsing its n-grams, and without TensorFlow."""
 
 from pathlib import Path
 

@@ -77,15 +77,13 @@ def shortcut(
 
 def write_row(table: tf.Tensor, index: tf.Tensor, row: tf.Tensor) -> tf.Tensor:
     """`table` `[T, ...]` with `row` `[...]` at `index` `[]`, in place."""
-    corner = tf.stack([index, *[0] * row.shape.rank])
-    written = internals.xla.dynamic_update_slice(table, row[None], corner)
-    return tf.ensure_shape(written, table.shape)
+    return write_rows(table, row[None], index)
 
 
-def write_start(table: tf.Tensor, rows: tf.Tensor) -> tf.Tensor:
-    """`table` `[T, ...]` with `rows` `[n, ...]` first. XLA would not vectorise a concatenation."""
-    written = internals.xla.dynamic_update_slice(table, rows, [0] * rows.shape.rank)
-    return tf.ensure_shape(written, table.shape)
+def write_rows(table: tf.Tensor, rows: tf.Tensor, first: Any = 0) -> tf.Tensor:
+    """The same for `rows` `[n, ...]` from `first` `[]` on. XLA would not vectorise a concat."""
+    corner = tf.stack([first, *[0] * (rows.shape.rank - 1)])
+    return tf.ensure_shape(_with_slice(table, corner, rows), table.shape)
 
 
 def cumsum(values: tf.Tensor, exclusive: bool) -> tf.Tensor:

@@ -149,9 +149,9 @@ class CTCSearch(BeamSearch):
         state, backpointers, notes = step
         if backpointers.shape[0] == self.size:
             return step
-        beam = tf.nest.map_structure(xla_cpu.write_start, before, state.beam)
+        beam = tf.nest.map_structure(xla_cpu.write_rows, before, state.beam)
         backpointers, doubts = (
-            xla_cpu.write_start(tf.zeros([self.size], row.dtype), row)
+            xla_cpu.write_rows(tf.zeros([self.size], row.dtype), row)
             for row in (backpointers, notes.doubts)
         )
         return state._replace(beam=beam), backpointers, notes._replace(doubts=doubts)
